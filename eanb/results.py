@@ -9,6 +9,11 @@ from html import escape
 from eanb.waits import Wait
 
 
+def class_names(count: int) -> tuple[str, ...]:
+    """Name customer classes a, b, … as the paper does; after z come c27, c28, …"""
+    return tuple(chr(ord("a") + c) if c < 26 else f"c{c + 1}" for c in range(count))
+
+
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Result:
     """The waiting times of a system and how they were obtained. It prints as a small table.
