@@ -1,0 +1,32 @@
+"""The book's pictures: one plot style, curves, tables, diagrams and live figures.
+
+It needs the ``notebooks`` extra, and importing it sets matplotlib's style.
+"""
+
+from eanb.show.curves import cdf, tail
+from eanb.show.diagrams import routing, states
+from eanb.show.style import GREY, INK, Figure, colour, figure, line, log_axis, shades
+from eanb.show.text import accuracy_warnings, table
+from eanb.show.widgets import choice, live, log_slider, slider, steps
+
+__all__ = [
+    "GREY",
+    "INK",
+    "Figure",
+    "accuracy_warnings",
+    "cdf",
+    "choice",
+    "colour",
+    "figure",
+    "line",
+    "live",
+    "log_axis",
+    "log_slider",
+    "routing",
+    "shades",
+    "slider",
+    "states",
+    "steps",
+    "table",
+    "tail",
+]
