@@ -7,7 +7,7 @@ from eanb.show.curves import cdf, tail
 from eanb.show.diagrams import routing, states
 from eanb.show.style import GREY, INK, Figure, colour, figure, line, log_axis, shades
 from eanb.show.text import accuracy_warnings, table
-from eanb.show.widgets import choice, live, log_slider, slider, steps
+from eanb.show.widgets import choice, live, log_slider, progress, slider, steps
 
 __all__ = [
     "GREY",
@@ -22,6 +22,7 @@ __all__ = [
     "live",
     "log_axis",
     "log_slider",
+    "progress",
     "routing",
     "shades",
     "slider",

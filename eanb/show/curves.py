@@ -104,7 +104,7 @@ def _draw(
 
     for result, c in curves:
         wait, method = result.waits[c], style.method_name(result.method)
-        look = style.line(method) | {"color": color or style.colour(c)}
+        look: dict[str, Any] = {"color": color or style.colour(c), **style.line(method)}
         t = _times(wait, until)
         if band := getattr(wait, "band", None):
             low, high = 1 - np.array(band(t)) if tails else band(t)

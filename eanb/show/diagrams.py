@@ -183,7 +183,7 @@ def states(
     totals: dict[tuple[complex, complex, str, int, bool], float] = defaultdict(float)
     for (start, end, color, heads, label), rate in _moves(grid, points).items():
         totals[start, end, color, heads, label in chosen] += rate
-    strokes = defaultdict(list)
+    strokes: dict[tuple[bool, str], list[Any]] = defaultdict(list)
     for (start, end, color, heads, bright), rate in totals.items():
         # Every arrow bends to its left, so a move and its reverse stay apart.
         s = np.linspace(0, 1, 12)

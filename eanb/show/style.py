@@ -5,7 +5,7 @@ from __future__ import annotations
 import base64
 import io
 import math
-from typing import Any
+from typing import Any, cast
 
 import matplotlib as mpl
 import matplotlib.figure
@@ -164,11 +164,11 @@ def figure(
     return fig, fig.subplots(1, panels, subplot_kw=labels)
 
 
-def panel(ax: Axes | None, **size: Any) -> tuple[Any, Axes]:
+def panel(ax: Axes | None, **size: Any) -> tuple[Figure, Axes]:
     """Return the figure and the axes to draw on, new ones if `ax` is None."""
     if ax is not None and not isinstance(ax, Axes):
         raise TypeError(f"ax must be one panel of a figure, not {ax!r}")
-    return figure(**size) if ax is None else (ax.figure, ax)
+    return figure(**size) if ax is None else (cast(Figure, ax.figure), ax)
 
 
 class _LogTicks(ticker.Locator):
@@ -189,7 +189,7 @@ class _LogTicks(ticker.Locator):
         return locator.nonsingular(v0, v1)
 
 
-def _log_label(x: float, _: int) -> str:
+def _log_label(x: float, _: float) -> str:
     if x <= 0 or 0.00099 < x < 9999:
         return f"{x:g}"
     digits, power = f"{x:.2e}".split("e")

@@ -12,12 +12,15 @@ from typing import Any
 
 import ipywidgets
 import numpy as np
+from IPython.display import publish_display_data
+from tqdm.notebook import tqdm
 
 from eanb import checks
 from eanb.show import style
 from eanb.show.text import accuracy_warnings
 
 MAX_POSITIONS = 2000
+VIEW = "application/vnd.jupyter.widget-view+json"
 
 
 @dataclass(frozen=True)
@@ -208,3 +211,11 @@ def live(draw: Callable[..., style.Figure], /, **controls: Control) -> Live:
         if not isinstance(control, Control):
             raise TypeError(f"{name} must be a control such as show.slider(…), not {control!r}")
     return Live(draw, controls)
+
+
+def progress(items: Iterable[Any], label: str = "") -> Iterable[Any]:
+    """Loop over `items` with a progress bar that leaves nothing in the stored notebook."""
+    bar: Any = tqdm(items, desc=label, display=False)
+    bar.displayed = True  # or tqdm shows it too, along with a line of text that would be stored
+    publish_display_data({VIEW: bar.container._repr_mimebundle_()[VIEW]})
+    yield from bar

@@ -1,0 +1,112 @@
+"""What a reader without a kernel gets: the notebooks as they are stored, and their links."""
+
+import json
+import re
+from pathlib import Path
+from urllib.parse import unquote
+
+import nbformat
+import pytest
+
+ROOT = Path(__file__).resolve().parents[2]
+CHAPTERS = sorted(ROOT.glob("notebooks/*.ipynb"))
+PAGES = [*ROOT.glob("README.md"), *sorted(ROOT.glob("docs/*.md"))]
+MACHINE_PATH = re.compile(
+    r"(?<![\w.:/<])/(home|Users|root|tmp|var|usr|opt|work)/|site-packages|ipykernel_\d"
+    r"|\b[A-Z]:\\\\\w+\\\\|\bat 0x[0-9a-f]{6}"
+)
+
+chapters = pytest.mark.parametrize("path", CHAPTERS, ids=lambda path: path.stem)
+
+
+def cells(path, kind):
+    return [cell for cell in nbformat.read(path, as_version=4).cells if cell.cell_type == kind]
+
+
+def outputs(path):
+    return [output for cell in cells(path, "code") for output in cell.outputs]
+
+
+def prose(path):
+    if path.suffix == ".ipynb":
+        text = "\n\n".join(cell.source for cell in cells(path, "markdown"))
+    else:
+        text = path.read_text(encoding="utf-8")
+    return re.sub(r"```.*?```", "", text, flags=re.S)
+
+
+def anchors(path):
+    """Jupyter keeps a heading's capitals and punctuation; GitHub's Markdown drops them."""
+    headings = [h.replace(" ", "-") for h in re.findall(r"^#+ (.+?) *$", prose(path), re.M)]
+    if path.suffix == ".ipynb":
+        return headings
+    return [re.sub(r"[^\w-]", "", heading.lower()) for heading in headings]
+
+
+@chapters
+def test_is_fully_executed_in_order(path):
+    nbformat.validate(nbformat.read(path, as_version=4))
+    counts = [cell.execution_count for cell in cells(path, "code")]
+    assert counts == list(range(1, len(counts) + 1)), "run `make notebooks`"
+
+
+@chapters
+def test_shows_no_error_and_nothing_of_the_machine(path):
+    for output in outputs(path):
+        assert output.output_type != "error", output.evalue
+        assert output.get("name") != "stderr", output.text
+        texts = [text for kind, text in output.get("data", {}).items() if kind != "image/png"]
+        assert not MACHINE_PATH.search(json.dumps([output.get("text"), *texts]))
+
+
+@chapters
+def test_has_no_dead_widget_and_no_timings(path):
+    notebook = nbformat.read(path, as_version=4)
+    assert "widgets" not in notebook.metadata, "run `make notebooks`"
+    assert "vnd.jupyter.widget" not in json.dumps(outputs(path)), "run `make notebooks`"
+    assert not any("execution" in cell.metadata for cell in notebook.cells), "run `make notebooks`"
+
+
+@chapters
+def test_no_cell_is_exempt_from_nbval(path):
+    for cell in cells(path, "code"):
+        marks = " ".join([cell.source, *cell.metadata.get("tags", [])])
+        assert not re.search(r"nbval.(skip|ignore|raises)|pytest.validate", marks, re.I)
+        assert not re.search(r"raises-exception|skip-execution", marks)
+
+
+@chapters
+def test_is_under_a_megabyte(path):
+    assert path.stat().st_size < 1_000_000
+
+
+@chapters
+def test_every_live_figure_has_left_its_picture(path):
+    bundles = [output.get("data", {}) for output in outputs(path)]
+    live = [data for data in bundles if data.get("text/plain", "").startswith("<Live figure")]
+    assert live, "a chapter has at least one live figure"
+    assert all("image/png" in data for data in live)
+    assert len(live) >= sum(cell.source.count("show.live(") for cell in cells(path, "code"))
+
+
+@chapters
+def test_has_one_title_and_solved_exercises(path):
+    assert len(re.findall(r"^# ", prose(path), re.M)) == 1
+    _, heading, rest = prose(path).partition("\n## Exercises\n")
+    assert heading
+    exercises = re.findall(r"\*\*Exercise (\d+)", rest)
+    assert len(exercises) >= 2
+    assert re.findall(r"\*\*Solution (\d+)", rest) == exercises
+
+
+@pytest.mark.parametrize("path", CHAPTERS + PAGES, ids=lambda path: path.stem)
+def test_links_resolve(path):
+    text = re.sub(r"\$\$.*?\$\$|\$[^$\n]+\$|`[^`\n]+`", "x", prose(path), flags=re.S)
+    broken = []
+    for link in re.findall(r"\]\(([^)\s]+)\)", text):
+        if not re.match(r"https?://", link):
+            file, _, anchor = unquote(link).partition("#")
+            target = path.parent / file if file else path
+            if not target.is_file() or (anchor and anchor not in anchors(target)):
+                broken.append(link)
+    assert not broken
