@@ -1,0 +1,188 @@
+"""The N-design of Section 3, solved by counting the b-side instead of ageing it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import gammainc
+
+from eanb.checks import Floats
+from eanb.exact.curves import ROUNDING, Piecewise, decay
+from eanb.exact.erlang import log_odds_free
+from eanb.exact.one_queue import offered_wait
+from eanb.exact.overflow import ASide, busy_period, span
+from eanb.patience import Patience
+from eanb.results import Result
+from eanb.waits import Wait
+
+
+class ThresholdWait(Wait):
+    """An a-call's wait: 0, an exponential density up to k, exactly k, or k plus an exponential."""
+
+    def __init__(self, side: ASide, early: float, prompt: float, late: float, spare: float) -> None:
+        k, growth = side.threshold, side.arrival_rate - side.capacity
+        self._threshold, self._growth, self._spare = k, growth, spare
+        self._early, self._prompt, self._late = early, prompt, late
+        y = abs(growth) * k
+        offset = gammainc(2, y) / gammainc(1, y) / abs(growth) if y > 1e-15 else k / 2
+        mean = early * (k - offset if growth > 0 else offset) + late / spare
+        atoms = {0.0: 1 - early - prompt - late}
+        if prompt + late:
+            mean += (prompt + late) * k
+            atoms[k] = atoms.get(k, 0.0) + prompt
+        super().__init__(mean=mean, atoms=atoms, longest=math.inf if early or late else k)
+
+    def _sf(self, t: Floats) -> Floats:
+        k, growth = self._threshold, self._growth
+        with np.errstate(over="ignore"):
+            tail = self._late * np.exp(-self._spare * np.maximum(t - k, 0)) + self._prompt * (t < k)
+            if self._early:
+                remaining = span(growth, np.maximum(k - t, 0)) / span(growth, k)
+                tail += self._early * np.exp(min(growth, 0) * t) * remaining
+        return np.asarray(tail)
+
+
+def n_design(
+    arrival_rates: Sequence[float],
+    service_rates: Sequence[float],
+    servers: Sequence[int],
+    threshold: float,
+) -> Result:
+    """Solve exactly the system that equations (7)–(12) approximate.
+
+    An a-call that reaches the threshold takes a free b-server. If there is none, it starts an
+    overdue spell, the busy period of an M/M/1 queue with all servers as one, in which no b-call
+    starts. That makes a quasi-birth–death process: the level is the number of busy b-servers plus
+    waiting b-calls, and the phase describes the a-side.
+    """
+    (rate_a, rate_b), capacity_b = arrival_rates, servers[1] * service_rates[1]
+    side = ASide(rate_a, service_rates[0], servers[0], threshold)
+    capacity = side.capacity + capacity_b
+    spare = capacity - rate_a
+    drift, restart, reach, misfit = side.renewals()
+    chances, rates = busy_period(rate_a, capacity)
+
+    # The first phases are the terms of the renewal process, and only the constant one carries
+    # probability. The others are those of an overdue spell.
+    terms, size = len(drift), len(drift) + len(rates)
+    identity, overflows = np.eye(size), rate_a * np.outer(reach, restart)
+    ones = np.concatenate([[1.0], np.zeros(terms - 1), np.ones(len(rates))])
+    down = np.diag(capacity_b * (np.arange(size) < terms))
+    local = -rate_b * identity - down
+    local[:terms, :terms] += drift - overflows
+    local[:terms, terms:] = rate_a * np.outer(reach, chances)
+    local[terms:, :terms] = np.outer(rates, restart)
+    local[terms:, terms:] -= np.diag(rates)
+
+    # U is the generator of one level with the visits above it cut out, and R = λ_b (−U)⁻¹.
+    u = local + rate_b * _first_passage(down, local, rate_b * identity, ones)
+    sojourn = np.linalg.inv(-u)[:terms]
+    waiting = u + rate_b * identity
+    above = np.linalg.inv(-waiting)[:terms]  # (−U)⁻¹ (I − R)⁻¹
+    free, busy = _lower_levels(
+        drift - overflows - rate_b * identity[:terms, :terms],
+        overflows + rate_b * identity[:terms, :terms],
+        capacity_b * sojourn[:, :terms],
+        above,
+        ones,
+        service_rates[1],
+        servers[1],
+    )
+
+    tail, _ = decay(waiting, busy, ones)
+    overdue = busy[terms:].sum()
+    prompt, blocked = max(free @ reach, 0.0), max(busy[:terms] @ reach, 0.0)
+    _, early, reaching = side.shares()
+    late = blocked * capacity / spare
+    wait_a = ThresholdWait(side, early * (1 - overdue), prompt, late, spare)
+
+    imbalance = abs(prompt + blocked - reaching * (1 - overdue))
+    imbalance += abs(overdue - rate_a * blocked / spare)
+    slack = 1 - rate_b / capacity_b * (1 + rate_a * reaching / spare)
+    error = tail.errors().max() + imbalance + misfit + 1e-15 / slack + ROUNDING
+    return Result(
+        waits=(wait_a, Piecewise(tail)),
+        names=("a", "b"),
+        method="exact",
+        error=min(float(error), 1.0),
+        measures={"overflow": min(float(prompt + late * capacity_b / capacity), 1.0)},
+    )
+
+
+def _first_passage(down: Floats, local: Floats, up: Floats, ones: Floats) -> Floats:
+    """Return G, the phase in which the level below is first reached, by cyclic reduction."""
+    # Taking out G's known eigenvalue 1 keeps the iteration quick and precise in heavy traffic.
+    known = np.outer(ones, np.eye(1, len(ones)))
+    down, local = down - down @ known, local + up @ known
+    first_down, first = down, local
+    for _ in range(60):
+        sojourn = np.linalg.inv(-local)
+        falls, rises = sojourn @ down, sojourn @ up
+        returns = up @ falls
+        first, local = first + returns, local + returns + down @ rises
+        down, up = down @ falls, up @ rises
+        if np.abs(falls).max() * np.abs(rises).max() < 1e-9:
+            break
+    return np.asarray(known - np.linalg.solve(first, first_down))
+
+
+def _lower_levels(
+    local: Floats,
+    up: Floats,
+    passage: Floats,
+    above: Floats,
+    ones: Floats,
+    service_rate: float,
+    servers: int,
+) -> tuple[Floats, Floats]:
+    """Return the probability of each phase with a b-server free, and with none.
+
+    Going down from the level where all are busy, `passage` is the phase on return from one level
+    up, and `spent` the time spent in each phase meanwhile.
+    """
+    terms = len(local)
+    identity = np.eye(terms)
+    own = np.eye(terms, terms + len(ones))
+    spent = np.hstack([np.zeros((terms, terms)), above])
+    mass = np.append(identity[0], ones)
+    for level in reversed(range(servers)):
+        u, spent = local + up @ passage, own + up @ spent
+        u[:, 0] = 0  # what probability's conservation demands, and rounding would erode
+        scale = spent[0] @ mass
+        own, spent = own / scale, spent / scale
+        if level == 0 or own[0, 0] < 1e-25:
+            break
+        sojourn = np.linalg.inv(level * service_rate * identity - u)
+        passage, spent = level * service_rate * sojourn, sojourn @ spent
+    shares = np.append(1, np.linalg.solve(-u[1:, 1:].T, u[0, 1:])) @ spent
+    shares /= shares @ mass
+    return shares[:terms], shares[terms:]
+
+
+def overdue_share(
+    arrival_rate: float,
+    service_rates: Sequence[float],
+    servers: Sequence[int],
+    threshold: float,
+    patience: Patience | None,
+) -> float:
+    """Return the share of time that an a-call is overdue if the b-servers are never free.
+
+    Patient b-calls have a stable queue exactly when λ_b < n_b μ_b (1 − this share). With a-calls
+    of survival function S and H = ∫S, the first in line's age x has the weight
+    λ_a B S(x) exp(λ_a H(x) − n_a μ_a x − n_b μ_b (x − k)⁺), beside 1 for an empty queue.
+    """
+    if arrival_rate == 0 or threshold == math.inf:
+        return 0.0
+    side = ASide(arrival_rate, service_rates[0], servers[0], threshold)
+    capacity_b = servers[1] * service_rates[1]
+    if patience is None:
+        reaching = arrival_rate * side.shares()[2]
+        return reaching / (reaching + (side.capacity + capacity_b - arrival_rate))
+    odds = log_odds_free(side.servers, arrival_rate / side.service_rate)
+    log_empty = float(np.logaddexp(0, odds)) - math.log(arrival_rate)
+    ages = offered_wait(arrival_rate, side.capacity, patience, log_empty, threshold, capacity_b)
+    areas = np.maximum(ages.stay.areas(), 0)
+    return float(areas[ages.stay.starts >= threshold].sum() / (ages.empty + areas.sum()))
