@@ -161,7 +161,11 @@ def figure(
     fig.subplots_adjust(
         left / width, bottom / height, 1 - right / width, 1 - top / height, gap / panel
     )
-    return fig, fig.subplots(1, panels, subplot_kw=labels)
+    axes = fig.subplots(1, panels)
+    for ax in fig.axes:
+        ax.locator_params(nbins=6)  # ticks take most of the drawing time
+        ax.set(**labels)
+    return fig, axes
 
 
 def panel(ax: Axes | None, **size: Any) -> tuple[Figure, Axes]:

@@ -2,9 +2,8 @@
 
 import nbformat
 import pytest
-from playwright.sync_api import expect
-
 from book import browser
+from playwright.sync_api import expect
 
 pytestmark = pytest.mark.browser
 
