@@ -18,6 +18,7 @@ def mmn(model: Any) -> System:
         servers=(model.servers,),
         service_rates=(model.service_rate,),
         route=lambda ages, free, freed: start,
+        at_once=(0,),
         patience=(model.patience,),
     )
 
@@ -43,13 +44,14 @@ def n_design(model: Any) -> System:
         servers=model.servers,
         service_rates=model.service_rates,
         route=route,
+        at_once=(0, 1),
         patience=model.patience,
     )
 
 
 def due_date(model: Any) -> System:
     """Serve whoever is furthest past their target, or nearest to it."""
-    targets = model.targets
+    targets = [target - min(model.targets) for target in model.targets]
     starts = [Start(queue=c, group=0) for c in range(len(targets))]
 
     def route(ages: list[float], free: list[int], freed: int | None) -> Start:
@@ -62,6 +64,7 @@ def due_date(model: Any) -> System:
         servers=(model.servers,),
         service_rates=(model.service_rate,),
         route=route,
+        at_once=(0,) * len(targets),
         patience=model.patience,
     )
 
@@ -87,6 +90,7 @@ def back_office(model: Any) -> System:
         servers=model.servers,
         service_rates=model.service_rates,
         route=route,
+        at_once=(0, 1),
         escalation=model.escalation,
     )
 

@@ -16,6 +16,7 @@ from eanb.waits import Tabulated
 
 BATCHES = 20
 PIECES = 8 * BATCHES  # Shorter stretches show whether the batches are long enough.
+QUANTILE = float(stdtrit(BATCHES - 1, 0.975))
 
 
 def ratio(totals: Floats, counts: Floats) -> tuple[Any, Any]:
@@ -26,7 +27,26 @@ def ratio(totals: Floats, counts: Floats) -> tuple[Any, Any]:
     # Unlike a sum of squares, hypot neither overflows nor underflows in any unit of time.
     spread = np.hypot.reduce(totals - np.multiply.outer(counts, estimate), axis=0)
     standard_error = spread * (BATCHES / (BATCHES - 1)) ** 0.5 / counts.sum()
-    return estimate, stdtrit(BATCHES - 1, 0.975) * standard_error
+    return estimate, QUANTILE * standard_error
+
+
+def share(hits: Floats, counts: Floats) -> tuple[Any, Any, Any]:
+    """Estimate a probability, and the two ends of its 95% interval.
+
+    This is Wilson's interval, for as many independent trials as would be as noisy as the batches.
+    Long waits are rare and come in clusters, and a symmetric interval would miss too often.
+    """
+    p, width = ratio(hits, counts)
+    variance = p * (1 - p)
+    k = np.maximum(width**2 / np.maximum(variance, 1e-15), QUANTILE**2 / counts.sum())
+    middle, half = (p + k / 2) / (1 + k), np.sqrt(k * variance + k**2 / 4) / (1 + k)
+    return p, np.clip(middle - half, 0, p), np.clip(middle + half, p, 1)
+
+
+def correlation(excess: Floats) -> float:
+    """Give the correlation between neighbours in a series with mean 0, counted in customers."""
+    # The small term keeps a series that varies only by rounding from looking correlated.
+    return float(excess[1:] @ excess[:-1] / (excess @ excess + 1e-6))
 
 
 class Tally:
@@ -70,9 +90,7 @@ class Tally:
     def memory(self) -> float:
         """Give the correlation between the waits of neighbouring pieces of the run."""
         mean = self.waited.sum() / self.served.sum()
-        excess = self.waited / mean - self.served if mean else 0 * self.served
-        # The small term keeps a wait that varies only by rounding from looking correlated.
-        return float(excess[1:] @ excess[:-1] / (excess @ excess + 1e-6))
+        return correlation(self.waited / mean - self.served) if mean else 0.0
 
 
 class SimulatedWait(Tabulated):
@@ -88,19 +106,17 @@ class SimulatedWait(Tabulated):
 
     def __init__(self, tally: Tally, impatient: bool) -> None:
         times, longer = tally.table()
-        everyone = tally.served + tally.left
-        tail, widths = ratio(longer, tally.served)
-        abandoned, abandoned_error = ratio(tally.left, everyone)
+        tail, self._least, self._most = share(longer, tally.served)
+        abandoned, least, most = share(tally.left, tally.served + tally.left)
         super().__init__(times, tail, abandoned)
         self._mean, self.mean_error = map(float, ratio(tally.waited, tally.served))
-        # What was never seen in n trials may still have a probability of 3/n.
-        self._widths = np.clip(widths, 3 / tally.served.sum(), 1)
-        self.abandoned_error = float(np.clip(abandoned_error, impatient * 3 / everyone.sum(), 1))
-        self.error = float(self._widths.max())
+        self.abandoned_error = float(max(abandoned - least, most - abandoned)) if impatient else 0.0
+        self.error = float((self._most - self._least).max() / 2)
 
     def band(self, t: ArrayLike) -> tuple[Any, Any]:
         """Return the two ends of a 95% confidence interval for ``cdf(t)``, at each `t` alone."""
         times = checks.array("t", t)
-        cdf, width = self.cdf(times), np.interp(times, self._times, self._widths, left=0)
-        low, high = np.maximum(cdf - width, 0), np.minimum(cdf + width, 1)
+        low, high = (
+            1 - np.interp(times, self._times, tail, left=1) for tail in (self._most, self._least)
+        )
         return (low, high) if times.ndim else (float(low), float(high))

@@ -56,6 +56,8 @@ class Loop:
             self.real[1] |= system.escalation > 0
         self.shares = rates / rates.sum()
         self.rate = float(rates.sum()) if total else 0.0
+        groups = system.at_once or [None] * len(rates)
+        self.at_once = [g if real else None for g, real in zip(groups, self.real, strict=True)]
         laws = enumerate(map(Patience.of, system.patience or ()))
         self.patience = {c: law for c, law in laws if law}
         self.exponential, self.uniform = _endless(rng.standard_exponential), _endless(rng.random)
@@ -111,7 +113,8 @@ class Loop:
         system, log = self.system, Log(len(self.queues))
         route, rates, cutoff = system.route, system.service_rates, system.cutoff
         queues, free, services, real = self.queues, self.free, self.services, self.real
-        waits, exponential = log.waits, self.exponential
+        waits, exponential, escalation = log.waits, self.exponential, system.escalation
+        at_once = self.at_once
         impatient = [(c, queues[c]) for c in self.patience]
         now, waiting, (alarm, alarm_queue, alarm_age) = self.now, self.waiting, self.alarm
 
@@ -125,8 +128,7 @@ class Loop:
                         continue
                     free[freed] += 1
                     # Where nobody escalates, every such service sends a probe.
-                    escalates = freed == 0 and system.escalation is not None
-                    if escalates and self.uniform() < (system.escalation or 1):
+                    if escalation is not None and freed == 0 and self.uniform() < (escalation or 1):
                         queues[1].append((now, inf, True))
                         waiting += 1
                 elif alarm < next_arrival:
@@ -141,10 +143,16 @@ class Loop:
                         self.exposed.clear()
                     elif now == inf:
                         raise ValueError("a customer who finds the system empty is never served")
-                    queues[newcomer].append((now, now + patience, True))
-                    waiting += 1
-                    if cutoff and newcomer == 0:
-                        waiting += self._preempt(now, cutoff, log)
+                    group = at_once[newcomer]
+                    if group is not None and free[group]:
+                        free[group] -= 1
+                        heappush(services, [now + exponential() / rates[group], group])
+                        waits[newcomer].append(0.0)
+                    else:
+                        queues[newcomer].append((now, now + patience, True))
+                        waiting += 1
+                        if cutoff and newcomer == 0:
+                            waiting += self._preempt(now, cutoff, log)
 
                 alarm = inf
                 while waiting:
@@ -156,7 +164,9 @@ class Loop:
                             waiting -= 1
                     if not (waiting and any(free)):
                         break
-                    ages = [now - queue[0][0] if queue else -inf for queue in queues]
+                    ages = []
+                    for queue in queues:  # Faster than a comprehension before Python 3.12.
+                        ages.append(now - queue[0][0] if queue else -inf)
                     if woken != NOBODY:
                         ages[woken] = alarm_age
                     decision = route(ages, free, freed)

@@ -14,20 +14,21 @@ from tqdm import tqdm
 from eanb import checks
 from eanb.checks import Floats
 from eanb.results import Result
-from eanb.simulation.estimates import PIECES, SimulatedWait, Tally, ratio
+from eanb.simulation.estimates import PIECES, SimulatedWait, Tally, correlation, ratio
 from eanb.simulation.loop import Log, Loop
 from eanb.simulation.system import System
 
 Cost = Callable[[Floats], ArrayLike]
 
 CHUNK = 4096  # The most arrivals that are drawn and logged at once.
+BAR_DELAY = 3  # seconds
 MAX_CUSTOMERS = 10**12
 FEW = 200  # Fewer served customers of a class than this make for doubtful intervals.
-MAX_MEMORY = 0.55  # Pieces this correlated leave batches whose spread is about 10% too small.
+MAX_MEMORY = 0.5  # Pieces this correlated leave batches whose variance is about 10% too small.
 
 
 def _watched() -> bool:
-    """Tell a terminal or a live notebook from a log file or a notebook that a program is running."""
+    """Tell a terminal or a live notebook from a log file, or a notebook that a program runs."""
     shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
     if kernel := getattr(shell, "kernel", None):
         request = kernel.get_parent() if hasattr(kernel, "get_parent") else {}
@@ -64,20 +65,31 @@ def _warm_up(loop: Loop, customers: int, bar: Any) -> list[Floats]:
                     sample.append([*delays[:: len(delays) // 64 + 1], *atoms])
             backlog += loop.waiting / 32
         done += 32 * step
-        if backlog < 1.1 * before + 5 or done > 2 * customers:
+        if backlog < 1.1 * before + 5 or done > max(2 * customers, 250_000):
             return [np.concatenate(sample) for sample in samples]
         before, step = backlog, done // 32
 
 
+def _function(name: str, value: Cost) -> Cost:
+    if not callable(value):
+        raise TypeError(f"{name} must be a function of the wait, not {value!r}")
+    return value
+
+
 def _charge(cost: Cost, waits: Floats, atoms: dict[float, int]) -> float:
     waits = np.append(waits, np.repeat(list(atoms), list(atoms.values())))
-    total = np.broadcast_to(cost(waits), waits.shape).sum(dtype=float) if waits.size else 0.0
+    charges = np.asarray(cost(waits) if waits.size else waits, float)
+    if charges.shape not in ((), waits.shape):
+        raise ValueError(f"cost must give one number a wait, not the shape {charges.shape}")
+    total = np.broadcast_to(charges, waits.shape).sum()
     if not np.isfinite(total):
         raise ValueError(f"cost must be finite, but is not on waits up to {waits.max():.6g}")
     return float(total)
 
 
-def _check_length(names: Sequence[str], tallies: list[Tally], customers: int) -> None:
+def _check_length(
+    names: Sequence[str], tallies: list[Tally], present: Floats, customers: int
+) -> None:
     """Refuse a run that says nothing about a class, and warn of one that says too little."""
     name, tally = min(zip(names, tallies, strict=True), key=lambda pair: pair[1].served.sum())
     served, left = int(tally.served.sum()), int(tally.left.sum())
@@ -89,8 +101,8 @@ def _check_length(names: Sequence[str], tallies: list[Tally], customers: int) ->
         )
     if served < FEW:
         problem = f"only {served} of class {name!r} were served"
-    elif max(tally.memory() for tally in tallies) > MAX_MEMORY:
-        problem = "the waits change too slowly"
+    elif max(correlation(present - present.mean()), *map(Tally.memory, tallies)) > MAX_MEMORY:
+        problem = "the system changes too slowly for so short a run"
     else:
         return
     checks.warn(
@@ -137,14 +149,14 @@ def simulate(
     if progress is not None and not isinstance(progress, bool | np.bool_):
         raise TypeError(f"progress must be True, False or None, not {progress!r}")
     classes = len(system.names)
-    if cost is not None and not (len(cost) == classes and all(map(callable, cost))):
-        raise TypeError(f"cost must be {classes} functions, one a class, not {cost!r}")
+    if cost is not None:
+        cost = checks.each("cost", cost, _function, classes)
 
     loop = Loop(system, np.random.default_rng(seed))
     sizes = np.diff(np.arange(PIECES + 1) * customers // PIECES)
-    costs, time_in_system = np.zeros(PIECES), np.zeros(classes)
+    costs, present, time_in_system = np.zeros(PIECES), np.zeros(PIECES), np.zeros(classes)
     overflowed, preemptions, wasted_time = 0, 0, 0.0
-    shown, delay = (_watched(), 3) if progress is None else (progress, 0)
+    shown, delay = (_watched(), BAR_DELAY) if progress is None else (progress, 0)
     with tqdm(total=customers, unit_scale=True, leave=False, disable=not shown, delay=delay) as bar:
         scale = 1 / max(system.service_rates)
         tallies = [Tally(typical, scale) for typical in _warm_up(loop, customers, bar)]
@@ -159,8 +171,9 @@ def simulate(
                 overflowed += log.overflowed
                 preemptions += log.preemptions
                 wasted_time += log.wasted_time
+            present[piece] = loop.waiting + sum(system.servers) - sum(loop.free)
 
-    _check_length(system.names, tallies, customers)
+    _check_length(system.names, tallies, present, customers)
     waits = tuple(SimulatedWait(tally, c in loop.patience) for c, tally in enumerate(tallies))
     served = np.array([tally.served.sum() for tally in tallies])
     measures = {}

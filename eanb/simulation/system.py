@@ -47,6 +47,9 @@ class System:
         `free` counts each group's free servers; `freed` is the group of a server who has finished
         at this very moment and is still free, or None. While somebody waits and a server is free,
         the rule is asked after every event and after every start.
+    at_once : tuple, optional
+        For each class, a group with which `route` would always start an arrival at once if the
+        group has a free server, or None. It only saves the time of asking.
     patience : tuple, optional
         Each class's checked `patience` field.
     escalation : float, optional
@@ -61,6 +64,7 @@ class System:
     servers: tuple[int, ...]
     service_rates: tuple[float, ...]
     route: Route
+    at_once: tuple[int | None, ...] | None = None
     patience: tuple[Any, ...] | None = None
     escalation: float | None = None
     cutoff: float | None = None
