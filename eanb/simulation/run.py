@@ -94,7 +94,7 @@ def _check_length(
     name, tally = min(zip(names, tallies, strict=True), key=lambda pair: pair[1].served.sum())
     served, left = int(tally.served.sum()), int(tally.left.sum())
     if not served:
-        why = f"all {left:,} left first" if left else "they are too rare, or never reach a server"
+        why = f"all {left:,} left first" if left else "too rare for it, or never given a server"
         raise ValueError(
             f"nobody of class {name!r} was served in a run of customers={customers:,} ({why}), "
             "so their wait cannot be estimated"

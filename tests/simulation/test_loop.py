@@ -171,13 +171,15 @@ def test_a_back_office_serves_its_own_queue_first(escalation):
 
 @pytest.mark.parametrize("low", [0.5, 0])
 def test_one_server_preempts_only_before_the_cutoff(low):
-    high, cutoff = 0.6, 0.4
+    high, cutoff = 0.6, 0.7
     rate = high + 2
     hit = high / rate * (1 - math.exp(-rate * cutoff))
     lost = high / rate**2 * (1 - (1 + rate * cutoff) * math.exp(-rate * cutoff))
-    result = discretionary((high, low), 1, cutoff).simulate(N, seed=1)
+    result = discretionary((high, low), 1, cutoff).simulate(3 * N, seed=1)
     assert result.preemptions == pytest.approx(hit / (1 - hit), rel=0.05)
     assert result.measures["wasted_work"] == pytest.approx(2 * lost / (1 - hit), rel=0.06)
+    # The preempted stay ahead, so the first start follows everyone found there, as for Cobham.
+    assert_mean(result.waits[1], (high + low) / (2 - high - low) / (2 - high))
     # After the first start: one service, and a busy period of high priority for each preemption.
     rest = result.time_in_system[1] - result.waits[1].mean()
     assert rest == pytest.approx(1 / 2 + hit / (1 - hit) / (2 - high), rel=0.03)
