@@ -1,0 +1,32 @@
+"""First-in-line waiting times: the Erlang approximation, exact answers and simulation.
+
+After G. M. Koole, B. F. Nielsen and T. B. Nielsen, "First in Line Waiting Times as a Tool for
+Analysing Queueing Systems", Operations Research 60(5), 1258–1266, 2012.
+"""
+
+from eanb.chain import Axis, Chain, Solution
+from eanb.checks import AccuracyWarning, UnstableError
+from eanb.models.back_office import BackOffice
+from eanb.models.discretionary import Discretionary
+from eanb.models.due_date import DueDate
+from eanb.models.mmn import MMn
+from eanb.models.n_design import NDesign
+from eanb.patience import Fixed
+from eanb.results import Result
+from eanb.waits import Wait
+
+__all__ = [
+    "AccuracyWarning",
+    "Axis",
+    "BackOffice",
+    "Chain",
+    "Discretionary",
+    "DueDate",
+    "Fixed",
+    "MMn",
+    "NDesign",
+    "Result",
+    "Solution",
+    "UnstableError",
+    "Wait",
+]

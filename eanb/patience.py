@@ -65,6 +65,12 @@ def check(name: str, value: Any) -> Any:
     return value
 
 
+def check_each(name: str, values: Any, count: int) -> tuple[Any, ...] | None:
+    """Return a valid `patience` field with one entry a class, or None if nobody ever leaves."""
+    entries = () if values is None else checks.each(name, values, check, count)
+    return entries if any(entry is not None for entry in entries) else None
+
+
 def _atoms(frozen: Any) -> Floats | None:
     """List the values of a discrete distribution, bar a negligible tail; None if too many."""
     first = frozen.support()[0]
@@ -116,6 +122,18 @@ class Patience:
             if isinstance(self.value, float):
                 return np.exp(-age / self.value)
             return np.where(age < self.end, self.value.sf(age), 0.0)
+
+    def reaches(self, age: float) -> bool:
+        """Tell whether anyone is prepared to wait until `age`."""
+        return age < math.inf and bool(self.sf(math.nextafter(age, 0)) > 1e-12)
+
+    def spread(self) -> float:
+        """Return the distance between the quartiles: the time over which `sf` changes."""
+        if isinstance(self.value, Fixed):
+            return 0.0
+        if isinstance(self.value, float):
+            return self.value * math.log(3)
+        return float(self.value.ppf(0.75) - self.value.ppf(0.25))
 
     def sample(self, rng: np.random.Generator, size: int) -> Floats:
         """Draw the patience of `size` customers."""

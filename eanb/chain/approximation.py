@@ -1,0 +1,95 @@
+"""The paper's method as it stands: one γ, one depth a queue."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from eanb import checks
+from eanb.chain import truncation
+from eanb.chain.grid import Grid
+from eanb.chain.readout import Steady
+from eanb.chain.rules import Axis, Declaration
+from eanb.chain.space import MAX_STATES, Space, TooLargeError, Window
+from eanb.results import Result
+
+Depth = int | Sequence[int] | None
+
+EDGE_LIMIT = 0.001  # the paper's rule for π_D
+NEGLIGIBLE = 1e-7
+
+
+def space_at(declared: Declaration, gamma: float, depth: Depth) -> Space:
+    """Lay out the paper's grid, choosing the depths if none are given."""
+    gamma = checks.number("gamma", gamma, positive=True)
+    natural = truncation.natural_rate(declared)
+    if not 1e-9 < gamma / natural < 1e9:
+        raise ValueError(f"gamma must be comparable to the rates, about {natural:g}, not {gamma:g}")
+    grid = Grid.uniform(declared.clocks, gamma)
+    if depth is None:
+        return Space(declared, grid, _deep_enough(declared, grid, gamma, natural))
+
+    axes = declared.unbounded
+    if checks.is_sequence(depth):
+        depths = checks.each("depth", depth, checks.whole, len(axes))
+    else:
+        depths = (checks.whole("depth", depth),) * len(axes)
+    last = {axis: grid.limit(axis) for axis in declared.axes}
+    for axis, given in zip(axes, depths, strict=True):
+        phase = max((grid.phase(axis, age) for age in axis.thresholds), default=0)
+        if given <= phase and given < last[axis]:
+            raise ValueError(
+                f"depth must be above the phase of {axis.name}'s threshold, {phase:,} at "
+                f"gamma={gamma:g}, not {given}; depth=None chooses one"
+            )
+        last[axis] = min(last[axis], given)
+    for axis in declared.clocks:
+        if axis.kind == "timer" and last[axis] > max(depths, default=0):
+            last[axis] = _deep_enough(declared, grid, gamma, natural)[axis][1]
+    return Space(declared, grid, {a: (-a.servers, int(last[a])) for a in declared.axes})
+
+
+def _deep_enough(declared: Declaration, grid: Grid, gamma: float, natural: float) -> Window:
+    """Search on a coarser grid where there is one: it is quick, and its tails are the longer."""
+    pilot = Grid.fitted(declared.clocks, 2 * natural) if gamma > 2 * natural else grid
+    most = MAX_STATES / max(gamma / (2 * natural), 1) ** len(declared.queues)
+    window, found = truncation.search(declared, pilot, NEGLIGIBLE, min(most, MAX_STATES / 4))
+    if not found:
+        raise TooLargeError(
+            f"at gamma={gamma:g} the queues reach too far for a depth to be chosen within "
+            f"{MAX_STATES:,} states: use a smaller gamma or give a depth (is the system stable?)"
+        )
+    return truncation.scaled(window, pilot, grid)
+
+
+def approximate(declared: Declaration, gamma: float, depth: Depth) -> Result:
+    """Solve the chain, and read the waits by equation (5)."""
+    steady = Steady(space_at(declared, gamma, depth))
+    depths = [steady.space.depth(axis) for axis in declared.unbounded]
+    shown = depths[0] if len(depths) == 1 else tuple(depths)
+    return Result(
+        waits=tuple(steady.wait(axis) for axis in declared.classes),
+        names=tuple(axis.name for axis in declared.classes),
+        method=f"Erlang approximation, γ = {gamma:g}, D = {shown}",
+        edge_mass=tuple(_edge_mass(steady, axis) for axis in declared.unbounded),
+        measures=steady.measures(),
+    )
+
+
+def _edge_mass(steady: Steady, axis: Axis) -> float:
+    depth = steady.space.depth(axis)
+    if depth >= steady.space.grid.limit(axis):
+        return 0.0  # patience ends the queue here, so nothing is cut off
+    mass = float(steady.marginal(axis)[-1])
+    if mass > EDGE_LIMIT:
+        checks.warn(
+            f"the edge mass of {axis.name} is {mass:.2g} at depth {depth}, above the paper's "
+            f"limit of {EDGE_LIMIT}: raise the depth, or use depth=None"
+        )
+    elif axis.kind == "queue":
+        flows = steady.served(axis)
+        if (share := flows.between_ticks[-1] / flows.served) > 10 * EDGE_LIMIT and depth > 0:
+            checks.warn(
+                f"{share:.1%} of {axis.name} start service from the last phase, {depth}, although "
+                "its edge mass is small: raise the depth, or use depth=None"
+            )
+    return mass

@@ -1,0 +1,124 @@
+"""A wait read for extrapolation: phase i is the age i/γ, with smooth curves between the kinks.
+
+Equation (5) blurs each age into an Erlang time. That blur smears the kinks over a width of
+order 1/√γ, which no polynomial in 1/γ can undo.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+from scipy.interpolate import make_interp_spline
+
+from eanb.chain.readout import Steady
+from eanb.chain.rules import Axis
+from eanb.checks import Floats
+from eanb.waits import ErlangMixture, Tabulated, Wait
+
+DEGREE = 9
+
+
+class Curve:
+    """One class's wait at one level: its atoms, and the tail of all the rest."""
+
+    def __init__(self, steady: Steady, axis: Axis, level: int) -> None:
+        space, flows = steady.space, steady.served(axis)
+        self.abandoned = flows.abandoned
+        self.counted = space.declared.counted.get(axis)
+        spread, on_tick = flows.between_ticks / flows.served, flows.on_tick / flows.served
+        self.atoms: dict[float, float] = {}
+        if not self.counted:
+            for age in sorted(axis.thresholds):
+                if (phase := int(space.grid.phase(axis, age))) < on_tick.size:
+                    self.atoms[age], on_tick[phase] = on_tick[phase], 0
+        self.values = np.append(np.cumsum((spread + on_tick)[:0:-1])[::-1], 0.0)
+        if self.counted:
+            return
+
+        depth, ages = space.depth(axis), space.ages(axis)
+        breaks = space.grid.breaks(axis, depth)
+        self.nodes, self._starts = ages[::level], ages[breaks[:-1]]
+        self.end = axis.limit if depth >= space.grid.limit(axis) else None
+        self._pieces = []
+        for left, right in pairwise(breaks):
+            # The last phase of a truncated queue holds all older ages, and is off the curve.
+            stop = right + (right < depth or self.end is not None)
+            x, y = ages[left:stop], self.values[left:stop]
+            self._pieces.append(make_interp_spline(x, y, min(DEGREE, x.size - 1)))
+
+    def tail(self, t: Floats) -> Floats:
+        """Give the probability of a wait longer than `t` that is not an atom."""
+        piece, found = np.searchsorted(self._starts, t, side="right") - 1, np.zeros(t.size)
+        for number, spline in enumerate(self._pieces):
+            found[piece == number] = spline(t[piece == number])
+        return found
+
+    def probe(self, finest: Curve) -> Floats:
+        """Sample everything about the wait, at points that are the same for all levels."""
+        if self.counted:
+            return _resized(self.values, finest.values.size)
+        t = _subdivided(finest.nodes, 7)
+        tail = self.tail(t) + sum(p * (t < age) for age, p in self.atoms.items())
+        return np.concatenate([tail, [*self.atoms.values(), self.abandoned]])
+
+
+def _resized(values: Floats, size: int) -> Floats:
+    return np.append(values, np.zeros(size))[:size]
+
+
+def _subdivided(nodes: Floats, parts: int | Floats) -> Floats:
+    """Split each gap between nodes into so many equal parts."""
+    steps = np.concatenate([[0], np.cumsum(np.broadcast_to(parts, nodes.size - 1))])
+    return np.interp(np.arange(steps[-1] + 1), steps, nodes)
+
+
+def _falling(tail: Floats, most: float) -> Floats:
+    return np.minimum.accumulate(np.clip(tail, 0, most))
+
+
+def limit_wait(curves: Sequence[Curve], weights: Floats, slack: float) -> Wait:
+    """Combine the levels into a true distribution, tabulated to within `slack`."""
+    finest = curves[-1]
+    if finest.counted:
+        tail = _falling(weights @ [curve.probe(finest) for curve in curves], 1)
+        return ErlangMixture(-np.diff(tail, prepend=1), finest.counted.rate)
+
+    def limit(t: Floats) -> Floats:
+        return np.asarray(weights @ [curve.tail(t) for curve in curves])
+
+    times = finest.nodes
+    if times.size > 1:
+        # A chord misses a curve by an eighth of its second difference.
+        times = _subdivided(times, 4)
+        middle = limit((times[1:] + times[:-1]) / 2)
+        ends = limit(times)
+        sag = np.abs((ends[1:] + ends[:-1]) / 2 - middle)
+        times = _subdivided(times, np.ceil(np.sqrt(2 * sag / slack) + 1e-9))
+    atoms = {age: max(weights @ [c.atoms[age] for c in curves], 0.0) for age in finest.atoms}
+    excess = max(sum(atoms.values()), 1.0)
+    atoms = {age: p / excess for age, p in atoms.items() if p > 0}
+    tail = _falling(limit(times), 1 - sum(atoms.values()))
+    if finest.end is None:
+        times, tail = _continued(times, tail)
+    else:
+        times[-1], tail[-1] = finest.end, 0
+    for age, p in atoms.items():
+        value, others = np.interp(age, times, tail), times != age
+        at = np.searchsorted(times[others], age)
+        times = np.insert(times[others], at, [age, age])
+        tail = np.insert(tail[others], at, [value, value])
+        tail[: at + 1] += p
+    return Tabulated(times, tail, float(weights @ [curve.abandoned for curve in curves]))
+
+
+def _continued(times: Floats, tail: Floats) -> tuple[Floats, Floats]:
+    """Carry the tail on past the truncation, exponentially, rather than leave a false atom."""
+    if tail[-1] == 0:
+        return times, tail
+    before = np.interp(0.9 * times[-1], times, tail)
+    scale = 0.1 * times[-1] / max(np.log(before / tail[-1]), 0.01)
+    steps = np.linspace(0, 20, 401)[1:]
+    rest = np.append(tail[-1] * np.exp(-steps[:-1]), 0)
+    return np.append(times, times[-1] + scale * steps), np.append(tail, rest)

@@ -1,0 +1,117 @@
+"""From π to waiting times: equations (3)–(5) and (13)–(18), written once for every model."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from eanb.chain.rules import Axis, Formula
+from eanb.chain.space import Space
+from eanb.chain.stationary import Network
+from eanb.chain.transitions import transitions
+from eanb.checks import Floats
+from eanb.waits import ErlangMixture
+
+
+class Flows(NamedTuple):
+    """What becomes of one class's customers, per unit of time.
+
+    The arrays run over the phase in which service starts, with 0 for no wait. For a counted queue
+    they run over the number of completions waited for.
+    """
+
+    between_ticks: Floats  # π Λ_μλ of (3) and (13), summed over the other axes
+    on_tick: Floats  # π Λ_γ of (14)
+    abandoning: float
+
+    @property
+    def served(self) -> float:
+        return float(self.between_ticks.sum() + self.on_tick.sum())
+
+    @property
+    def abandoned(self) -> float:
+        # Not 1 − served/λ: the chain loses O(1/γ) of its flow, which could make that negative.
+        return self.abandoning / (self.abandoning + self.served)
+
+
+class Steady:
+    """A chain in its steady state, on one grid."""
+
+    def __init__(self, space: Space) -> None:
+        self.space = space
+        self.transitions = transitions(space)
+        self.network = Network(space, self.transitions)
+        self.pi = self.network.stationary()
+        self.flows = {
+            axis: self._aged(axis) if axis.kind == "queue" else self._counted(axis)
+            for axis in space.declared.classes
+        }
+
+    def _aged(self, queue: Axis) -> Flows:
+        space, phase = self.space, np.maximum(self.space.column(queue), 0)
+        between_ticks, on_tick = np.zeros((2, space.depth(queue) + 1))
+        # Behind a first in line of age x, customers leave at the rate λ P(patience ≤ x).
+        gone = np.concatenate([[0.0], 1 - space.survival(queue)[:-1]])
+        abandoning = space.arrival_rate(queue) * (self.pi @ gone[phase])
+        for each in self.transitions:
+            flow = self.pi[each.source] * each.rate
+            if each.starts == queue.number:
+                tally = on_tick if each.kind == "tick" else between_ticks
+                tally += np.bincount(phase[each.source], flow, tally.size)
+            elif each.leaves == queue.number:
+                abandoning += flow.sum()
+        return Flows(between_ticks, on_tick, float(abandoning))
+
+    def _counted(self, counter: Axis) -> Flows:
+        counted = self.space.declared.counted[counter]
+        arrivals = self._weighed(f"the arrivals of {counter.name}", counted.arrivals)
+        completions = np.where(arrivals != 0, self.space.everywhere(counted.completions), 0)
+        if (arrivals < 0).any() or not np.isin(completions, np.arange(self.space.size + 2)).all():
+            raise ValueError(
+                f"the arrivals and completions of {counter.name} must not be negative, "
+                "and completions must be whole"
+            )
+        flow = np.bincount(completions.astype(int), arrivals)
+        return Flows(flow, np.zeros_like(flow), 0.0)
+
+    def _weighed(self, name: str, formula: Formula) -> Floats:
+        values = np.where(self.pi > 0, self.space.everywhere(formula), 0.0)
+        if not np.isfinite(values).all():
+            state = self.space.describe(int(np.argmin(np.isfinite(values))))
+            raise ValueError(f"{name} must be finite, but is not where {state}")
+        return np.asarray(values * self.pi)
+
+    def marginal(self, axis: Axis) -> Floats:
+        """Give the probability of each value of an axis, from the first in its window."""
+        first, last = self.space.window[axis]
+        return np.bincount(self.space.column(axis) - first, self.pi, last - first + 1).astype(float)
+
+    def served(self, axis: Axis) -> Flows:
+        """Give a class's flows, which must include some service."""
+        if self.flows[axis].served <= 0:
+            raise ValueError(f"no customer of {axis.name} is ever served, so there is no wait")
+        return self.flows[axis]
+
+    def measures(self) -> dict[str, float]:
+        """Give the long-run average of each declared measure."""
+        found = {}
+        for name, (formula, per) in self.space.declared.measures.items():
+            found[name] = float(self._weighed(f"the measure {name}", formula).sum())
+            if per is not None:
+                found[name] /= self.served(per).served + self.flows[per].abandoning
+        return found
+
+    def wait(self, axis: Axis) -> ErlangMixture:
+        """Read a wait as the paper does on its uniform grid: phase i is an Erlang(i, γ) time."""
+        flows, grid = self.served(axis), self.space.grid
+        weights = flows.between_ticks / flows.served
+        if axis.kind == "counter":
+            return ErlangMixture(weights, self.space.declared.counted[axis].rate)
+        # Who starts on a tick has waited exactly the threshold, wherever rounding put its phase.
+        ages = dict(enumerate(self.space.ages(axis).tolist()))
+        ages |= {int(grid.phase(axis, age)): age for age in sorted(axis.thresholds)}
+        atoms = {
+            ages[i]: flows.on_tick[i] / flows.served for i in np.flatnonzero(flows.on_tick).tolist()
+        }
+        return ErlangMixture(weights, 1 / grid.widths[0], atoms, flows.abandoned)

@@ -1,0 +1,137 @@
+"""From rules to transitions: what the model declared, and the ageing that comes with it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from eanb.chain.rules import Axis, Rule
+from eanb.chain.space import Ints, Space
+from eanb.checks import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Transitions:
+    """One rule's transitions, as arrays with an entry for each state in which it applies.
+
+    Attributes
+    ----------
+    source, target : array of int
+        State numbers. A target of −1 marks a move that the rule must not make.
+    rate : array of float
+    label : str
+    kind : str
+        "arrive", "step", "serve", "tick", "abandon" or "ageing".
+    leaves : int or None
+        The axis whose first in line leaves: Theorem 2.1's jump down it follows the move.
+    starts : int or None
+        The axis of the class whose service starts.
+    """
+
+    source: Ints
+    target: Ints
+    rate: Floats
+    label: str
+    kind: str
+    leaves: int | None = None
+    starts: int | None = None
+
+    def where(self, keep: Any) -> Transitions:
+        """Select some of the transitions."""
+        return replace(
+            self, source=self.source[keep], target=self.target[keep], rate=self.rate[keep]
+        )
+
+
+def transitions(space: Space) -> list[Transitions]:
+    """List every transition of the chain."""
+    declared = space.declared
+    # Where a rule serves the first in line at the tick, that queue does not also move up.
+    free = {axis: np.ones(space.size, bool) for axis in declared.clocks}
+    for rule in declared.rules:
+        if rule.kind == "tick" and rule.queue is not None:
+            free[rule.queue] &= ~space.everywhere(rule.where)
+    found = [each for rule in declared.rules for each in _follow(space, rule, free)]
+    return [each for each in (*found, *_age(space, free)) if each.source.size]
+
+
+def _follow(space: Space, rule: Rule, free: Mapping[Axis, Any]) -> Iterator[Transitions]:
+    queue, where = rule.queue, space.everywhere(rule.where)
+    if rule.kind == "arrive" and queue is not None:
+        where = where & free[queue]
+    rate = space.everywhere(rule.rate).astype(float)
+    source = np.flatnonzero(where & (rate != 0))
+    move = {axis: space.everywhere(step)[source] for axis, step in rule.move.items()}
+    target, rate = _moved(space, source, move), rate[source]
+    wrong = ~np.isfinite(rate) | (rate < 0)
+    for axis, step in move.items():
+        if axis.kind == "queue":
+            # Only arrivals join a queue and only departures shorten it, or waits go uncounted.
+            start = space.column(axis)[source]
+            highest = 1 if rule.kind == "arrive" and axis is queue else 0
+            wrong |= (step != 0) & ((start > 0) | (start + step > highest))
+    target[wrong] = -1
+    found = Transitions(source, target, np.where(wrong, 1.0, rate), rule.label, rule.kind)
+    if queue is None:
+        yield found
+    elif rule.kind != "arrive":
+        yield replace(found, leaves=queue.number, starts=queue.number)
+    else:
+        joins = space.column(queue)[source] + move.get(queue, 0) > 0
+        yield replace(found.where(~joins), starts=queue.number)
+        joining, stays = found.where(joins), space.survival(queue)[0]
+        yield replace(joining, rate=joining.rate * stays)
+        if stays < 1:
+            here, rate = joining.source, joining.rate * (1 - stays)
+            yield Transitions(here, here, rate, "patience", "abandon", leaves=queue.number)
+
+
+def _age(space: Space, free: Mapping[Axis, Any]) -> Iterator[Transitions]:
+    """Let every running clock tick, equations (7)–(9); a tick may end a customer's patience."""
+    rates = {}
+    for axis, may_move in free.items():
+        phase = np.maximum(space.column(axis), 0)
+        rates[axis] = space.tick_rate(axis) * (may_move & (phase > 0))
+        if axis.patience:
+            survival = space.survival(axis)
+            before = np.maximum(np.concatenate([[1.0], survival[:-1]]), 1e-300)
+            stays = np.minimum(survival / before, 1)[phase]
+            leaving = rates[axis] * (1 - stays)
+            here = np.flatnonzero(leaving)
+            yield Transitions(here, here, leaving[here], "patience", "abandon", leaves=axis.number)
+            rates[axis] = rates[axis] * stays
+    # Clocks tick together as far as their rates allow: the slowest takes all the others along.
+    done = np.zeros(space.size)
+    for _ in rates:
+        ticking = {axis: rate > done * (1 + 1e-12) for axis, rate in rates.items()}
+        slowest = np.min([np.where(ticking[axis], rates[axis], np.inf) for axis in rates], axis=0)
+        source = np.flatnonzero(slowest < np.inf)
+        move = {axis: ticking[axis][source].astype(int) for axis in rates}
+        for axis in move:
+            if axis.kind == "timer":
+                phase = space.column(axis)[source]
+                move[axis] *= np.where(phase >= space.grid.limit(axis), -phase, 1)
+        rate = slowest[source] - done[source]
+        yield Transitions(source, _moved(space, source, move), rate, "ageing", "ageing")
+        done = slowest
+
+
+def _moved(space: Space, source: Ints, move: Mapping[Axis, Any]) -> Ints:
+    """Find where a move leads. An axis at the window's edge is held there; the others go on."""
+    cell = space.cells[source]
+    wrong = np.zeros(source.size, bool)
+    for axis, step in move.items():
+        if step.dtype.kind == "f":
+            whole = np.isfinite(step) & (step == np.round(step))
+            step = np.where(whole, step, 0).astype(int)
+            wrong |= ~whole
+        start = space.column(axis)[source]
+        end = start + step
+        wrong |= end < -axis.servers
+        if axis.kind == "counter":
+            wrong |= end > axis.limit
+        cell = cell + (np.clip(end, *space.window[axis]) - start) * space.strides[axis]
+    return np.where(wrong, -1, space.number[cell]).astype(np.intp)

@@ -1,0 +1,144 @@
+"""Choosing where to cut the state space, and measuring what the cut leaves out."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from eanb.chain.grid import Grid
+from eanb.chain.readout import Steady
+from eanb.chain.rules import Axis, Declaration
+from eanb.chain.space import Space, TooLargeError, Window
+from eanb.checks import Floats
+
+MANY_SERVERS = 64  # with more, the window may also leave out numbers of free servers
+NARROWEST = 4
+MOST_WORK = 4_000_000  # states solved in one search
+LOW, HIGH = 0, 1
+
+Edge = tuple[Axis, int]
+
+
+class Tail(NamedTuple):
+    """The probability at and beyond an edge, and the rate per step at which it falls away."""
+
+    mass: float
+    decay: float
+
+
+def natural_rate(declared: Declaration) -> float:
+    """Find the fastest rate at which things happen to a queue, which sets the scale for γ."""
+    rates = [sum(queue.arrival_rate for queue in declared.queues)]
+    grid = Grid.uniform(declared.clocks, rates[0] or 1.0)
+    window = {a: (-min(a.servers, 1), int(min(grid.limit(a), 1))) for a in declared.axes}
+    space = Space(declared, grid, window)
+    total = np.zeros(space.size)
+    for rule in declared.rules:
+        if rule.kind in ("step", "serve"):
+            total += np.where(space.value(rule.where), space.value(rule.rate), 0)
+    rates.append(total.max(initial=0, where=np.isfinite(total)))
+    spreads = [queue.patience.spread() for queue in declared.queues if queue.patience]
+    rates += [1 / spread for spread in spreads if spread > 0]
+    if max(rates) == 0:
+        raise ValueError("nothing ever happens in this chain: declare its arrivals and services")
+    return float(max(rates))
+
+
+def scaled(window: Window, coarse: Grid, fine: Grid) -> Window:
+    """Carry a window over to a finer grid, so that each clock is cut at the same age."""
+    found = dict(window)
+    for axis, (low, high) in window.items():
+        if axis.kind != "counter" and high > 0:
+            found[axis] = (
+                low,
+                int(min(fine.phases_in(axis, coarse.age(axis, high)), fine.limit(axis))),
+            )
+        if axis.kind != "counter" and high >= coarse.limit(axis):
+            found[axis] = low, int(fine.limit(axis))
+    return found
+
+
+def _profile(steady: Steady, axis: Axis) -> Floats:
+    """Say how much each value of an axis matters, also to a class too rare to show in π."""
+    profile, low = steady.marginal(axis), steady.space.window[axis][0]
+    if axis.kind == "timer" and profile[1:].any():
+        profile[1:] /= profile[1:].sum()
+    if axis.kind == "queue" and (flows := steady.flows[axis]).served > 0:
+        starts = (flows.between_ticks + flows.on_tick)[1:] / flows.served
+        profile[1 - low :] = np.maximum(profile[1 - low :], starts)
+    return profile
+
+
+def _tail(profile: Floats) -> Tail:
+    span = max(1, min(profile.size // 8, 50))
+    near, far = np.maximum(profile[[-2, -2 - span]], 1e-300)
+    decay = min(max(math.log(far / near) / span, 0.1 / profile.size), 50)
+    return Tail(min(profile[-1] + near / math.expm1(decay), 1.0), decay)
+
+
+def tails(steady: Steady) -> dict[Edge, Tail]:
+    """Estimate what lies beyond each edge of the window that is not the axis's own end."""
+    found = {}
+    for axis, (low, high) in steady.space.window.items():
+        if low > -axis.servers:
+            found[axis, LOW] = _tail(_profile(steady, axis)[::-1])
+        if high < steady.space.grid.limit(axis):
+            found[axis, HIGH] = _tail(_profile(steady, axis))
+    return found
+
+
+def widened(window: Window, grid: Grid, beyond: Mapping[Edge, Tail], allowed: float) -> Window:
+    """Move out every edge that has more than `allowed` beyond it, at most doubling the width."""
+    found = {axis: list(ends) for axis, ends in window.items()}
+    for (axis, side), tail in beyond.items():
+        if tail.mass > allowed:
+            low, high = window[axis]
+            most = max(high - low, 4 * math.isqrt(axis.servers))
+            step = min(math.ceil(math.log(2 * tail.mass / allowed) / tail.decay), most)
+            found[axis][side] += step if side == HIGH else -step
+    return {
+        axis: (max(low, -axis.servers), int(min(high, grid.limit(axis))))
+        for axis, (low, high) in found.items()
+    }
+
+
+def _narrowed(steady: Steady, beyond: Mapping[Edge, Tail], allowed: float) -> Window:
+    found = {}
+    for axis, (low, high) in steady.space.window.items():
+        profile = _profile(steady, axis)
+        below, above = (beyond.get((axis, side), Tail(0, 0)).mass for side in (LOW, HIGH))
+        first = low + max(int(np.sum(below + np.cumsum(profile) < allowed)) - 1, 0)
+        last = high - max(int(np.sum(above + np.cumsum(profile[::-1]) < allowed)) - 1, 0)
+        if axis.servers <= MANY_SERVERS:
+            first, last = low, max(last, min(high, NARROWEST))
+        last = min(high, max(last, first + NARROWEST))
+        found[axis] = max(low, min(first, last - NARROWEST, -1)), last
+    return found
+
+
+def search(declared: Declaration, grid: Grid, allowed: float, most: float) -> tuple[Window, bool]:
+    """Find a small window with about `allowed` beyond each edge, by solving ever larger ones.
+
+    Returns the window and True, or else the last window of at most `most` states and False.
+    """
+    start = 16 if len(declared.queues) < 3 else NARROWEST
+    window: Window = {
+        axis: (-min(axis.servers, MANY_SERVERS), int(min(grid.limit(axis), start)))
+        for axis in declared.axes
+    }
+    space, work = Space(declared, grid, window), 0
+    while work < MOST_WORK:
+        steady = Steady(space)
+        beyond = tails(steady)
+        if all(tail.mass <= allowed for tail in beyond.values()):
+            return _narrowed(steady, beyond, allowed / 2), True
+        window = widened(_narrowed(steady, beyond, allowed / 1000), grid, beyond, allowed)
+        try:
+            space = Space(declared, grid, window, most=most)
+        except TooLargeError:
+            break
+        work += space.size + 5_000
+    return space.window, False

@@ -1,0 +1,150 @@
+"""The four verbs, written once for every model."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from eanb import checks, simulation
+from eanb.chain import Chain
+from eanb.results import Result
+
+
+class Model(ABC):
+    """A queueing system: its fields, its chain, and its routing rule for the simulator."""
+
+    @abstractmethod
+    def chain(self) -> Chain:
+        """Return the system's rules, declared on a new `Chain`."""
+
+    @abstractmethod
+    def _system(self) -> simulation.System:
+        """Describe the continuous-time system to the simulator."""
+
+    @abstractmethod
+    def _loads(self) -> dict[str, tuple[float, float]]:
+        """Give the load and the capacity of each part that can be overloaded."""
+
+    def _exact(self) -> Result | None:
+        """Give the exact answer, where there is one."""
+        return None
+
+    def _finish(self, result: Result) -> Result:
+        """Add whatever follows from a chain's result by a formula."""
+        return result
+
+    def _check(self, name: str, check: Callable[..., Any], *args: Any, **limits: Any) -> None:
+        """Replace a field by its checked and normalised value."""
+        object.__setattr__(self, name, check(name, getattr(self, name), *args, **limits))
+
+    def _overload(self) -> str | None:
+        for part, (load, capacity) in self._loads().items():
+            # Rounding must not make a load of exactly 1, such as 0.3 on 3 × 0.1, look stable.
+            if load >= capacity * (1 - 1e-13):
+                return (
+                    f"{part}: the load of {load:.6g} customers per unit of time is not below "
+                    f"the capacity of {capacity:.6g}"
+                )
+        return None
+
+    def _require_stable(self) -> None:
+        if overload := self._overload():
+            raise checks.UnstableError(f"The system is unstable. At {overload}.")
+
+    @property
+    def stable(self) -> bool:
+        """Whether every queue settles down. If not, the verbs raise `UnstableError`."""
+        return self._overload() is None
+
+    def approximate(self, gamma: float, depth: int | Sequence[int] | None = None) -> Result:
+        """Apply the paper's Erlang approximation as it stands, equations (3)–(5) and (13)–(18).
+
+        Parameters
+        ----------
+        gamma : float
+            The rate γ of the Erlang clock, in phases per unit of time. The error is O(1/γ).
+        depth : int or sequence of int, optional
+            The last phase D of each queue. By default it is deep enough not to matter.
+
+        Returns
+        -------
+        Result
+            With `edge_mass`, and without `error`.
+
+        Warns
+        -----
+        AccuracyWarning
+            If an edge mass is above the paper's limit of 0.001.
+        """
+        self._require_stable()
+        return self._finish(self.chain().approximate(gamma, depth))
+
+    def extrapolate(self, tol: float = 1e-4) -> Result:
+        """Solve the paper's chain at several γ and take the answers to the limit γ → ∞.
+
+        Parameters
+        ----------
+        tol : float
+            The largest error wanted in any CDF value.
+
+        Returns
+        -------
+        Result
+
+        Warns
+        -----
+        AccuracyWarning
+            If `tol` is out of reach; `error` then says what was reached.
+        """
+        self._require_stable()
+        return self._finish(self.chain().extrapolate(tol))
+
+    def solve(self, tol: float = 1e-4) -> Result:
+        """Give the best answer there is: exact where one is known, and otherwise extrapolated.
+
+        Parameters
+        ----------
+        tol : float
+            The largest error wanted in any CDF value. Exact answers aim at 1e-8 regardless.
+
+        Returns
+        -------
+        Result
+
+        Warns
+        -----
+        AccuracyWarning
+            If `tol` is out of reach; `error` then says what was reached.
+        """
+        tol = checks.tolerance(tol)
+        self._require_stable()
+        result = self._exact()
+        if result is None:
+            return self.extrapolate(tol)
+        if result.error and result.error > tol:
+            checks.warn(f"tol={tol:g} is out of reach: the error is about {result.error:.0e}")
+        return result
+
+    def simulate(
+        self, customers: int = 100_000, seed: int | None = None, *, progress: bool | None = None
+    ) -> Result:
+        """Simulate the continuous-time system itself, with no phases and no truncation.
+
+        Parameters
+        ----------
+        customers : int
+            How many arrivals to measure, over all classes, after the warm-up.
+        seed : int, optional
+            The same seed gives the same result.
+        progress : bool, optional
+            Whether to show a progress bar. By default long runs have one.
+
+        Returns
+        -------
+        Result
+            Each wait also has ``band(t)``, the two ends of a 95% confidence interval for
+            ``cdf(t)``.
+        """
+        self._require_stable()
+        return simulation.simulate(self._system(), customers, seed, progress)

@@ -1,0 +1,103 @@
+"""Dynamic priority by due dates, of Section 4."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from eanb import checks, exact, patience, simulation
+from eanb.chain import Chain
+from eanb.models import routing
+from eanb.models.base import Model
+from eanb.results import Result, class_names
+
+
+@dataclass(frozen=True, kw_only=True)
+class DueDate(Model):
+    """Classes that share servers; the largest wait less target goes next: equations (19)–(23).
+
+    `solve` is exact without `patience`, for any number of classes.
+
+    Parameters
+    ----------
+    arrival_rates : sequence of float
+        λ of each class.
+    service_rate : float
+        μ, the same for all.
+    servers : int
+        n.
+    targets : sequence of float
+        The target wait k of each class, in any order. Only their differences matter.
+    patience : sequence, optional
+        For each class None, a mean, a `Fixed` time or a frozen scipy.stats distribution.
+
+    Examples
+    --------
+    >>> import eanb
+    >>> clinic = eanb.DueDate(
+    ...     arrival_rates=(3.5, 2.5), service_rate=1, servers=8, targets=(0.25, 1.25)
+    ... )
+    >>> [round(wait.cdf(0.25), 3) for wait in clinic.solve().waits]
+    [0.85, 0.756]
+    """
+
+    arrival_rates: tuple[float, ...]
+    service_rate: float
+    servers: int
+    targets: tuple[float, ...]
+    patience: Any = None
+
+    def __post_init__(self) -> None:
+        self._check("arrival_rates", checks.each, checks.number)
+        self._check("service_rate", checks.number, positive=True)
+        self._check("servers", checks.whole, most=checks.MAX_SERVERS)
+        self._check("targets", checks.each, checks.number, len(self.arrival_rates))
+        self._check("patience", patience.check_each, len(self.arrival_rates))
+
+    def chain(self) -> Chain:
+        """Return equations (19)–(23), declared on a new `Chain`."""
+        n, mu, count = self.servers, self.service_rate, len(self.targets)
+        chain = Chain()
+        queues = [
+            chain.queue(
+                name,
+                self.arrival_rates[c],
+                servers=0 if c else n,
+                patience=self.patience[c] if self.patience else None,
+                target=self.targets[c],
+            )
+            for c, name in enumerate(class_names(count))
+        ]
+        i = queues[0]  # the first axis also counts the free servers
+
+        # An empty queue never wins, and a tie goes to the earlier target.
+        winner: Any = -1
+        latest: Any = -np.inf
+        for queue in sorted(queues, key=lambda queue: queue.target):
+            wins = (queue > 0) & (queue.lateness > latest)
+            winner = np.where(wins, queue.number, winner)
+            latest = np.where(wins, queue.lateness, latest)
+
+        chain.step(winner < 0, (n + i) * mu, {i: -1}, label="(19)")
+        for c, queue in enumerate(queues):
+            chain.serve(queue, winner == c, n * mu, label="(20)" if c else "(19)")
+            chain.arrive(queue, i < 0, {i: +1}, label="(21)")
+            chain.arrive(queue, i >= 0, label="(23)" if c else "(21)")
+            if c:
+                chain.restrict((i >= 0) | (queue == 0))
+        return chain
+
+    def _system(self) -> simulation.System:
+        return routing.due_date(self)
+
+    def _loads(self) -> dict[str, tuple[float, float]]:
+        laws = self.patience or (None,) * len(self.targets)
+        staying = sum(r for r, law in zip(self.arrival_rates, laws, strict=True) if law is None)
+        return {"the servers": (staying, self.servers * self.service_rate)}
+
+    def _exact(self) -> Result | None:
+        if self.patience is not None:
+            return None
+        return exact.due_date(self.arrival_rates, self.service_rate, self.servers, self.targets)

@@ -1,0 +1,72 @@
+"""The M/M/n queue of Section 2."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from eanb import checks, exact, patience, simulation
+from eanb.chain import Chain
+from eanb.models import routing
+from eanb.models.base import Model
+from eanb.patience import Patience
+from eanb.results import Result
+
+
+@dataclass(frozen=True, kw_only=True)
+class MMn(Model):
+    """One queue, first come first served, with n equal servers: equations (1) and (2).
+
+    `solve` is exact: Erlang's C formula, or with `patience` the M/M/n+G queue.
+
+    Parameters
+    ----------
+    arrival_rate : float
+        λ, of a Poisson stream.
+    service_rate : float
+        μ, of each server.
+    servers : int
+        n.
+    patience : float, Fixed or frozen scipy.stats distribution, optional
+        How long customers wait before they leave; a number is the mean of an exponential.
+
+    Examples
+    --------
+    >>> import eanb
+    >>> line = eanb.MMn(arrival_rate=100 / 30, service_rate=1 / 3, servers=14)
+    >>> round(line.solve().wait.cdf(20 / 60), 4)
+    0.8884
+    """
+
+    arrival_rate: float
+    service_rate: float
+    servers: int
+    patience: Any = None
+
+    def __post_init__(self) -> None:
+        self._check("arrival_rate", checks.number)
+        self._check("service_rate", checks.number, positive=True)
+        self._check("servers", checks.whole, most=checks.MAX_SERVERS)
+        self._check("patience", patience.check)
+
+    def chain(self) -> Chain:
+        """Return equations (1) and (2), declared on a new `Chain`."""
+        n, mu = self.servers, self.service_rate
+        chain = Chain()
+        i = chain.queue("all", self.arrival_rate, servers=n, patience=self.patience)
+        chain.arrive(i, label="(1)")
+        chain.step(i <= 0, (n + i) * mu, {i: -1}, label="(2)")
+        chain.serve(i, i > 0, n * mu, label="(2)")
+        return chain
+
+    def _system(self) -> simulation.System:
+        return routing.mmn(self)
+
+    def _loads(self) -> dict[str, tuple[float, float]]:
+        if self.patience is not None:
+            return {}
+        return {"the servers": (self.arrival_rate, self.servers * self.service_rate)}
+
+    def _exact(self) -> Result:
+        law = Patience.of(self.patience)
+        return exact.mmn(self.arrival_rate, self.service_rate, self.servers, law)
