@@ -28,7 +28,7 @@ def _arrow(path: Any, size: float, heads: int = 1) -> list[Any]:
     path = np.asarray(path, dtype=complex)
     back = size * np.exp(1j * np.angle(path[-2] - path[-1]))
     barbs = np.array([np.exp(0.45j), 0, np.exp(-0.45j)])
-    strokes = [path, *(path[-1] + back * (barbs + 0.75 * k) for k in range(heads))]
+    strokes = [path, *(path[-1] + back * (barbs + k) for k in range(heads))]
     return [np.column_stack([z.real, z.imag]) for z in strokes]
 
 
@@ -124,12 +124,13 @@ def routing(model: Any, *, ax: Axes | None = None) -> style.Figure:
         if law is not None and law != np.inf:
             start = places[c] + 0.4 + HEAD + 0.75j
             _route(ax, [start, start + 0.8], GREY, dashed=True)
-            _say(ax, start + 0.05 + 0.45j, "abandon", "left", GREY)
+            _say(ax, start + 0.12 + 0.45j, "abandon", "left", GREY)
     half = max(4.6, places[-1] + 2.2)
     ax.set(xlim=(-half, half), ylim=(-0.2, 6.5), aspect="equal")
     ax.set_axis_off()
-    if len(fig.axes) == 1:
-        ax.set_position((0, 0.02, 1, 0.88))
+    # There are no ticks or labels, so the drawing can have their margins.
+    box, margin = ax.get_position(original=True), 0.55 / fig.get_figwidth()
+    ax.set_position((box.x0 - margin, 0.02, box.width + margin, box.y1 - 0.02))
     return fig
 
 
@@ -185,11 +186,13 @@ def states(
         totals[start, end, color, heads, label in chosen] += rate
     strokes: dict[tuple[bool, str], list[Any]] = defaultdict(list)
     for (start, end, color, heads, bright), rate in totals.items():
-        # Every arrow bends to its left, so a move and its reverse stay apart.
+        # An arrow along an axis bends to its left, so a move and its reverse stay apart.
+        diagonal = start.real != end.real and start.imag != end.imag
+        bend = 0.7j if axes == 1 else 0 if diagonal else 0.4j
         s = np.linspace(0, 1, 12)
         s = 0.5 + (s - 0.5) * (1 - 0.4 / abs(end - start))
-        path = start + (end - start) * (s + (0.7j if axes == 1 else 0.45j) * s * (1 - s))
-        strokes[bright, color] += _arrow(path, 0.11 if axes == 1 else 0.14, heads)
+        path = start + (end - start) * (s + bend * s * (1 - s))
+        strokes[bright, color] += _arrow(path, 0.11 if axes == 1 else 0.12, heads)
         if axes == 1 and bright:
             _say(ax, (start + end) / 2 + 0.36j * (end - start), f"{rate:.3g}", color=color)
     for (bright, color), lines in sorted(strokes.items()):

@@ -56,7 +56,7 @@ mpl.style.use(
         "ytick.labelcolor": INK,
         "lines.markersize": 4,
         "legend.fontsize": 9,
-        "legend.edgecolor": "none",
+        "legend.frameon": False,
         "legend.handlelength": 2.6,
         "image.cmap": _SCALE.name,
     }

@@ -217,5 +217,6 @@ def progress(items: Iterable[Any], label: str = "") -> Iterable[Any]:
     """Loop over `items` with a progress bar that leaves nothing in the stored notebook."""
     bar: Any = tqdm(items, desc=label, display=False)
     bar.displayed = True  # or tqdm shows it too, along with a line of text that would be stored
-    publish_display_data({VIEW: bar.container._repr_mimebundle_()[VIEW]})
+    view = {VIEW: bar.container._repr_mimebundle_()[VIEW]}
+    publish_display_data(view)  # type: ignore[no-untyped-call]
     yield from bar
