@@ -68,7 +68,7 @@ def test_a_class_that_always_leaves_is_named():
         service_rates=(1, 1),
         servers=(0, 2),
         threshold=1,
-        patience=(0.01, None),
+        patience=(0.05, None),
     )
     with pytest.raises(ValueError, match="nobody of class 'a'.*left first"):
         model.simulate(2000, seed=1)
