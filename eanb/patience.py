@@ -91,12 +91,15 @@ class Patience:
     ----------
     end : float
         Nobody waits longer than this; may be infinite.
+    onset : float or None
+        Where a continuous scipy.stats law begins, as it may not be smooth there.
     kinks : tuple of float
         The positive ages at which the survival function is known to jump or bend.
     """
 
     def __init__(self, value: Any) -> None:
         self.value = value
+        self.onset: float | None = None
         points: ArrayLike
         if isinstance(value, Fixed):
             self.end, points = value.time, [value.time]
@@ -105,7 +108,8 @@ class Patience:
         elif hasattr(value, "pmf") and (atoms := _atoms(value)) is not None:
             self.end, points = float(atoms[-1]), atoms
         else:
-            self.end, points = float(value.support()[1]), value.support()
+            points = value.support()
+            self.onset, self.end = max(float(value.support()[0]), 0.0), float(value.support()[1])
         self.kinks = tuple(float(x) for x in np.asarray(points) if 0 < x < math.inf)
 
     @classmethod

@@ -38,14 +38,14 @@ class Curve:
             return
 
         depth, ages = space.depth(axis), space.ages(axis)
-        breaks = space.grid.breaks(axis, depth)
-        self.nodes, self._starts = ages[::level], ages[breaks[:-1]]
         self.end = axis.limit if depth >= space.grid.limit(axis) else None
+        if self.end is None:  # the last phases hold all older ages, and are off the curve
+            depth = max(depth - level, 0)
+        breaks = space.grid.breaks(axis, depth)
+        self.nodes, self._starts = ages[: depth + 1 : level], ages[breaks[:-1]]
         self._pieces = []
         for left, right in pairwise(breaks):
-            # The last phase of a truncated queue holds all older ages, and is off the curve.
-            stop = right + (right < depth or self.end is not None)
-            x, y = ages[left:stop], self.values[left:stop]
+            x, y = ages[left : right + 1], self.values[left : right + 1]
             self._pieces.append(make_interp_spline(x, y, min(DEGREE, x.size - 1)))
 
     def tail(self, t: Floats) -> Floats:

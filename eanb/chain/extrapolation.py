@@ -23,13 +23,14 @@ from eanb.chain.truncation import HIGH, Edge, Tail
 from eanb.checks import Floats
 from eanb.results import Result
 
-LEVELS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 24, 32, 48, 64, 96, 128, 192, 256)
+LEVELS = (2, 3, 4, 5, 6, 7, 8, 10, 12, 16, 20, 24, 32, 48, 64, 96, 128, 192, 256)
 ORDER = 6  # the most levels in one extrapolation; more would amplify rounding
-BASE = 0.5  # the base grid's γ, as a multiple of the chain's fastest rate
+BASE = 1 / 3  # the base grid's γ, as a multiple of the chain's fastest rate
 MOST_STATES = 400_000
 FINEST = 1e-10
-POLE = 1.0
-SAFETY = 1.0
+POLE = 0.4
+EXPO = 0.55
+SAFETY = 2.5
 
 
 class Level:
@@ -88,8 +89,10 @@ def extrapolate(declared: Declaration, tol: float) -> Result:
     """Add levels until the error is within `tol`, or the next one is too large."""
     allowed = max(tol, FINEST) / 20
     base = Grid.fitted(declared.clocks, BASE * truncation.natural_rate(declared))
-    roomy = MOST_STATES / 3 ** len(declared.queues)
-    window, _ = truncation.search(declared, base, allowed**0.6, roomy)
+    roomy = MOST_STATES * (LEVELS[0] / LEVELS[2]) ** len(declared.queues)
+    pilot = base.refined(LEVELS[0])
+    window, _ = truncation.search(declared, pilot, allowed**EXPO, roomy)
+    window = truncation.scaled(window, pilot, base)
     levels: list[Level] = []
     changes: list[float] = []
     error = cut = 1.0
@@ -98,17 +101,21 @@ def extrapolate(declared: Declaration, tol: float) -> Result:
         if len(levels) >= 2 and not _fits(declared, base, window, level):
             break
         levels.append(Level(level, Steady(_space(declared, base, window, level))))
-        if level == 1:
+        if len(levels) == 1:
             continue
         beyond = _beyond(levels)
         wider = truncation.widened(window, base, beyond, allowed * 2)
-        if level > 2 and wider != window and _fits(declared, base, wider, max(level, 4)):
+        if (
+            len(levels) > 2
+            and wider != window
+            and _fits(declared, base, wider, max(level, LEVELS[3]))
+        ):
             window, levels, changes = truncation.widened(window, base, beyond, allowed), [], []
             continue
         changes.append(_change(levels))
         cut = 2 * sum(tail.mass for tail in beyond.values())
         error = min(_remaining(changes) + cut, 1.0)
-        if level >= 4 and (error <= max(tol, FINEST) or error < 1.2 * cut):
+        if len(levels) >= 5 and (error <= max(tol, FINEST) or error < 1.2 * cut):
             break
 
     used = levels[-ORDER:]
@@ -143,7 +150,7 @@ def _remaining(changes: Sequence[float]) -> float:
     last = changes[-1]
     if len(changes) < 3:
         return 2 * last
-    ratio = min(max(b / max(a, 1e-300) for a, b in pairwise(changes[-3:])), 0.9)
+    ratio = min(max(0.2, *(b / max(a, 1e-300) for a, b in pairwise(changes[-3:]))), 0.8)
     # One change can be small by luck, so it counts for no less than the trend before it.
-    last = max(last, changes[-2] * ratio)
-    return SAFETY * last * max(1, ratio / (1 - ratio))
+    last = max(last, changes[-2] * ratio / 2)
+    return SAFETY * last * ratio / (1 - ratio)

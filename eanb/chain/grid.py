@@ -14,8 +14,9 @@ from eanb.chain.rules import Axis
 from eanb.checks import Floats
 
 ENDLESS = 10**9  # more phases than any chain can hold
-FEWEST = 3  # phases between two marks, so that a curve can be drawn through them
+FEWEST = 2  # phases between two marks, so that a curve can be drawn through them
 MOST_KINKS = 24
+GRADE = 4
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ class Grid:
         No single γ makes whole numbers of phases out of arbitrary marks, so the rate differs a
         little from one stretch to the next.
         """
-        marks, earliest = _marks(clocks)
+        marks, earliest = _marks(clocks, [FEWEST / gamma / 4**k for k in range(GRADE)])
         counts, widths = [], []
         for left, right in pairwise(marks):
             phases = min(gamma * (right - left), ENDLESS)
@@ -105,11 +106,16 @@ class Grid:
         return np.array(self.widths[first:])[stretch]
 
 
-def _marks(clocks: Sequence[Axis]) -> tuple[tuple[float, ...], float]:
+def _marks(
+    clocks: Sequence[Axis], grading: Sequence[float] = ()
+) -> tuple[tuple[float, ...], float]:
     earliest = min((axis.target for axis in clocks), default=0.0)
     marks = {0.0}
     for axis in clocks:
         kinks = axis.patience.kinks if axis.patience else ()
         ages = {0.0, axis.limit, *axis.thresholds, *(kinks if len(kinks) <= MOST_KINKS else ())}
+        if axis.patience and axis.patience.onset is not None:
+            # A Weibull or lognormal law sets in too sharply for even phases: grade them there.
+            ages |= {min(axis.patience.onset + step, axis.limit) for step in grading}
         marks |= {age - (axis.target - earliest) for age in ages if age < math.inf}
     return tuple(sorted(marks)), earliest

@@ -36,6 +36,9 @@ class Expr(NDArrayOperatorsMixin):
             return NotImplemented
         return Expr(lambda space: function(*map(space.value, inputs)))
 
+    def __array__(self, *args: Any, **options: Any) -> Any:
+        raise TypeError("a formula in a chain's axes has no values until the chain is solved")
+
     def __bool__(self) -> bool:
         raise TypeError(
             "a formula in a chain's axes has no single truth value: write (0 < i) & (i <= m) for "
@@ -101,7 +104,7 @@ class Axis(Expr):
         return f"<{self.kind} {self.name}>"
 
 
-Formula = Expr | float
+Formula = Any  # a number or an Expr, which is what NumPy functions return for one
 
 
 class Decision(Expr):
