@@ -27,7 +27,7 @@ class Panels(NamedTuple):
 
     def areas(self) -> Floats:
         """Return the curve's integral over each panel."""
-        return self.widths * (self.coefficients @ _AVERAGE[: self.coefficients.shape[-1]])
+        return np.asarray(self.coefficients @ _AVERAGE[: self.coefficients.shape[-1]] * self.widths)
 
     def errors(self) -> Floats:
         """Estimate how far each polynomial is from the curve, by its last coefficients."""
@@ -62,8 +62,8 @@ def decay(
     step = 1 / (16 * np.abs(generator).sum(axis=1).max())
     doublings = 200
     if duration < step * 2.0**doublings:
-        doublings = max(math.ceil(math.log2(duration / step / _STEPS)), 0)
-        step = duration / _STEPS / 2.0**doublings
+        doublings = math.ceil(math.log2(max(duration / step / _STEPS, 1)))
+        step = max(duration / _STEPS / 2.0**doublings, math.ulp(0))
 
     # Keeping expm − I rather than expm saves the slow rates from being rounded away.
     identity = np.eye(len(generator))

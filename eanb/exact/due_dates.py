@@ -12,6 +12,8 @@ from eanb.exact.curves import ROUNDING, Panels, Piecewise, decay
 from eanb.exact.erlang import delay_probability
 from eanb.results import Result, class_names
 
+MAX_WORK = 1e9  # targets × (basis size)³: some seconds
+
 
 def due_date(
     arrival_rates: Sequence[float], service_rate: float, servers: int, targets: Sequence[float]
@@ -30,6 +32,11 @@ def due_date(
     loads = np.minimum(np.cumsum(np.bincount(group, arrival_rates)), total) / capacity
 
     size = 24 + 24 * math.atanh(loads[-1])
+    if len(dates) * size**3 > MAX_WORK:
+        raise ValueError(
+            f"{len(dates)} different targets are too many to solve exactly when arrival_rates come "
+            f"within {1 - loads[-1]:.0e} of the capacity: merge classes or lower the load"
+        )
     waits, rougher = (
         _waits(loads, dates, capacity, delayed, round(share * size)) for share in (1, 0.8)
     )
@@ -39,7 +46,7 @@ def due_date(
         waits=tuple(waits[g] for g in group),
         names=class_names(len(group)),
         method="exact",
-        error=float(gap) + ROUNDING + 1e-15 / (1 - float(loads[-1])),
+        error=min(float(gap + ROUNDING + 1e-15 / (1 - loads[-1])), 1.0),
     )
 
 

@@ -17,6 +17,8 @@ from eanb.patience import Patience
 from eanb.results import Result
 from eanb.waits import Wait
 
+MAX_WORK = 2e10  # levels × phases³: some seconds
+
 
 class ThresholdWait(Wait):
     """An a-call's wait: 0, an exponential density up to k, exactly k, or k plus an exponential."""
@@ -69,7 +71,7 @@ def n_design(
     terms, size = len(drift), len(drift) + len(rates)
     identity, overflows = np.eye(size), rate_a * np.outer(reach, restart)
     ones = np.concatenate([[1.0], np.zeros(terms - 1), np.ones(len(rates))])
-    down = np.diag(capacity_b * (np.arange(size) < terms))
+    down = np.diag(np.where(np.arange(size) < terms, float(capacity_b), 0.0))
     local = -rate_b * identity - down
     local[:terms, :terms] += drift - overflows
     local[:terms, terms:] = rate_a * np.outer(reach, chances)
@@ -80,28 +82,35 @@ def n_design(
     u = local + rate_b * _first_passage(down, local, rate_b * identity, ones)
     sojourn = np.linalg.inv(-u)[:terms]
     waiting = u + rate_b * identity
-    above = np.linalg.inv(-waiting)[:terms]  # (−U)⁻¹ (I − R)⁻¹
-    free, busy = _lower_levels(
-        drift - overflows - rate_b * identity[:terms, :terms],
-        overflows + rate_b * identity[:terms, :terms],
-        capacity_b * sojourn[:, :terms],
-        above,
-        ones,
-        service_rates[1],
-        servers[1],
-    )
+    above = np.linalg.inv(-waiting)[:terms].astype(float)  # (−U)⁻¹ (I − R)⁻¹
+    passage, arrivals = capacity_b * sojourn[:, :terms], rate_b * np.eye(terms)
+    load = (rate_a + rate_b) / service_rates[1]
+    levels = min(servers[1], math.ceil(load + 12 * math.sqrt(load) + 40))
+    if levels * terms**3 > MAX_WORK:
+        raise ValueError(
+            f"servers {tuple(servers)} with threshold {threshold} need {levels:,} levels of "
+            f"{terms} phases, too many to solve exactly: use fewer servers or a shorter threshold"
+        )
+    if levels < servers[1]:  # even all the calls together would not occupy the others
+        passage, above = np.eye(terms), np.zeros_like(above)
+    up = overflows + arrivals
+    free, busy = _lower_levels(drift - up, up, passage, above, ones, service_rates[1], levels)
 
     tail, _ = decay(waiting, busy, ones)
     overdue = busy[terms:].sum()
-    prompt, blocked = max(free @ reach, 0.0), max(busy[:terms] @ reach, 0.0)
+    prompt, blocked = (max(float(x @ reach), 0.0) for x in (free, busy[:terms]))
     _, early, reaching = side.shares()
     late = blocked * capacity / spare
     wait_a = ThresholdWait(side, early * (1 - overdue), prompt, late, spare)
 
-    imbalance = abs(prompt + blocked - reaching * (1 - overdue))
-    imbalance += abs(overdue - rate_a * blocked / spare)
-    slack = 1 - rate_b / capacity_b * (1 + rate_a * reaching / spare)
-    error = tail.errors().max() + imbalance + misfit + 1e-15 / slack + ROUNDING
+    # Two known flows measure the rounding, which matters more near the edge of stability.
+    slack = max(1 - rate_b / capacity_b * (1 + rate_a * reaching / spare), 1e-16)
+    rounding = abs(overdue - rate_a * blocked / spare) + 1e-15 * capacity / min(
+        spare, 10 * capacity_b
+    )
+    rounding += 5 * abs(prompt + blocked - reaching * (1 - overdue)) * capacity / spare
+    influence = min((rate_a * reaching / service_rates[1] + overdue) / slack**2, 1)
+    error = tail.errors().max() + influence * misfit + rounding / slack + ROUNDING
     return Result(
         waits=(wait_a, Piecewise(tail)),
         names=("a", "b"),

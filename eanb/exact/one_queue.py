@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
+from scipy.special import expit
 
 from eanb.checks import Floats
 from eanb.exact.curves import DEGREE, ROUNDING, Panels, Piecewise
@@ -66,7 +67,7 @@ def offered_wait(
     threshold: float = math.inf,
     extra: float = 0.0,
 ) -> Offered:
-    """Split exp(φ(x)) between those who stay and those who leave, halving panels where needed.
+    """Split exp(φ(x)) between those who stay and those who leave, dividing panels where needed.
 
     φ(0) = 0 and φ′(x) = λ P(patience > x) − capacity, less `extra` beyond `threshold`. The
     densities and `exp(log_empty)`, a weight at 0, come back on a common scale that cannot overflow.
@@ -96,16 +97,15 @@ def offered_wait(
         at_edges[1:] += np.cumsum(np.minimum(rises, 0))
         phi = at_edges[1:, None] - widths[:, None] * (slopes.coefficients @ _REMAINING_AT_NODES)
         phi[:, 0] = at_edges[:-1]
-        scale = max(phi.max(), log_empty + at_edges[0] - math.log(widths[0]) - 600)
-        empty = math.exp(log_empty + at_edges[0] - scale)
-        parts = np.stack([staying, _gone(patience, x), staying * x]) * np.exp(phi - scale)
+        empty = log_empty + at_edges[0] - phi.max()
+        parts = np.stack([staying, _gone(patience, x), staying * x]) * np.exp(phi - phi.max())
         densities = Panels(starts, widths, parts @ _FIT)
 
         # A panel's error counts against each integral; one in φ shifts the mass on its far side.
         areas = np.abs(densities.areas())
         totals = areas.sum(axis=1, keepdims=True) + 1e-280 * areas.max(axis=1, keepdims=True)
         totals[totals == 0] = 1
-        before = np.cumsum(areas / totals, axis=1) + empty / (empty + totals[0])
+        before = np.cumsum(areas / totals, axis=1) + expit(empty - np.log(totals[0]))
         after = np.cumsum((areas / totals)[:, ::-1], axis=1)[:, ::-1]
         wobble = np.maximum(slopes.errors() - 2e-15 * (arrival_rate + capacity + extra), 0)
         errors = widths * (densities.errors() / totals + wobble * np.minimum(before, after))
@@ -113,8 +113,8 @@ def offered_wait(
         if not rough.any() or len(edges) > most:
             break
         edges = np.union1d(edges, starts[rough, None] + widths[rough, None] * [0.25, 0.5, 0.75])
-    stay, leave = (Panels(starts, widths, c) for c in densities.coefficients[:2])
-    return Offered(empty, stay, leave, min(float(errors[0].sum()), 1.0))
+    stay, leave = (Panels(starts, widths, c * expit(-empty)) for c in densities.coefficients[:2])
+    return Offered(float(expit(empty)), stay, leave, min(float(errors[0].sum()), 1.0))
 
 
 def _gone(patience: Patience, age: Floats) -> Floats:

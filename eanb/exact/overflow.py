@@ -18,7 +18,6 @@ from eanb.checks import Floats
 from eanb.exact.erlang import log_odds_free
 
 Complexes = NDArray[np.complex128]
-ANGLE, PER, CUT, HI = 1.2, 5, 1e-13, 10
 
 
 def span(rate: float, time: ArrayLike) -> Floats:
@@ -87,11 +86,12 @@ class ASide:
         fastest = self.arrival_rate + self.capacity
         diffusion = fastest / (1 + min(fastest * self.threshold, 1e100)) ** 2
         drifting = (math.sqrt(self.arrival_rate) - math.sqrt(self.capacity)) ** 2
-        slowest = max(min(self.service_rate, diffusion), drifting) / 10
-        pairs = math.ceil(PER * math.log(HI * fastest / slowest) / 2)
-        theta = np.geomspace(slowest, HI * fastest, 2 * pairs) * np.exp(1j * ANGLE)
+        slowest = max(min(self.service_rate, diffusion), drifting, 1e-11 * fastest) / 10
+        # The transform is sampled over every time scale of the queue, on a ray clear of its poles.
+        pairs = math.ceil(2.5 * math.log(10 * fastest / slowest))
+        theta = np.geomspace(slowest, 10 * fastest, 2 * pairs) * np.exp(1j)
         values = self.transform(theta)
-        poles = _poles(theta / fastest, values - 1) * fastest
+        poles = _poles(theta / fastest, values) * fastest
 
         # A real pole is one term; a complex pair is two, which rotate into each other.
         drift, restart = np.diag(np.append(0, poles.real)), np.append(1.0, poles.imag >= 0)
@@ -107,9 +107,12 @@ class ASide:
 
 
 def _poles(theta: Complexes, values: Complexes) -> Complexes:
-    """Find the decaying poles of a real rational function close to `values` (Loewner's method)."""
+    """Find the decaying poles of a real rational function that is near `values` and tends to 1.
+
+    This is Loewner's method: the rank of a matrix of divided differences is the number of poles.
+    """
     left, right = theta[::2, None], theta[1::2]
-    weights = np.sqrt(np.abs(left * right))
+    weights = np.sqrt(np.abs(left / values[::2, None] * right / values[1::2]))
 
     def differences(f: Complexes) -> Floats:
         same = weights * (f[::2, None] - f[1::2]) / (left - right)
@@ -118,10 +121,10 @@ def _poles(theta: Complexes, values: Complexes) -> Complexes:
         return np.vstack([both.real, both.imag])
 
     u, sizes, v = np.linalg.svd(differences(values))
-    keep = sizes > CUT
+    keep = sizes > 1e-13
     root = np.sqrt(sizes[keep])
     poles = np.linalg.eigvals(
-        (u[:, keep] / root).T @ differences(theta * values) @ (v[keep].T / root)
+        (u[:, keep] / root).T @ differences(theta * (values - 1)) @ (v[keep].T / root)
     )
     return np.asarray(poles[poles.real < 0], complex)
 
