@@ -6,6 +6,7 @@ Analysing Queueing Systems", Operations Research 60(5), 1258–1266, 2012.
 
 from eanb.chain import Axis, Chain, Solution
 from eanb.checks import AccuracyWarning, UnstableError
+from eanb.decisions.staffing import staff
 from eanb.models.back_office import BackOffice
 from eanb.models.discretionary import Discretionary
 from eanb.models.due_date import DueDate
@@ -29,4 +30,5 @@ __all__ = [
     "Solution",
     "UnstableError",
     "Wait",
+    "staff",
 ]

@@ -1,0 +1,1 @@
+"""Decisions: how many servers to staff, and which routing rule to use."""
