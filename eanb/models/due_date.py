@@ -9,6 +9,7 @@ import numpy as np
 
 from eanb import checks, exact, patience, simulation
 from eanb.chain import Chain
+from eanb.chain.rules import Decision
 from eanb.models import routing
 from eanb.models.base import Model
 from eanb.results import Result, class_names
@@ -80,13 +81,23 @@ class DueDate(Model):
             winner = np.where(wins, queue.number, winner)
             latest = np.where(wins, queue.lateness, latest)
 
-        chain.step(winner < 0, (n + i) * mu, {i: -1}, label="(19)")
+        # A policy may choose otherwise between two classes, and keep b from a free server.
+        at_once = Decision("idle", True) & (i < 0)
+        if count == 2:
+            j = queues[1]
+            b_next = Decision("finishing", winner == 1) & (j > 0)
+            winner = np.where(b_next, 1, np.where(i > 0, 0, -1))
+            chain.serve_on_tick(j, at_once & (j > 0), {i: +1}, label="held back")
+
+        finishes = (n + np.minimum(i, 0)) * mu
+        chain.step(winner < 0, finishes, {i: -1}, label="(19)")
         for c, queue in enumerate(queues):
-            chain.serve(queue, winner == c, n * mu, label="(20)" if c else "(19)")
-            chain.arrive(queue, i < 0, {i: +1}, label="(21)")
-            chain.arrive(queue, i >= 0, label="(23)" if c else "(21)")
+            starts = at_once if c else i < 0
+            chain.serve(queue, winner == c, finishes, label="(20)" if c else "(19)")
+            chain.arrive(queue, starts, {i: +1}, label="(21)")
+            chain.arrive(queue, ~starts, label="(23)" if c else "(21)")
             if c:
-                chain.restrict((i >= 0) | (queue == 0))
+                chain.restrict((i >= 0) | (queue == 0) | Decision("may hold", False))
         return chain
 
     def _system(self) -> simulation.System:

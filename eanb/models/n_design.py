@@ -10,6 +10,7 @@ import numpy as np
 
 from eanb import checks, exact, patience, simulation
 from eanb.chain import Chain
+from eanb.chain.rules import Decision
 from eanb.models import routing
 from eanb.models.base import Model
 from eanb.patience import Patience
@@ -75,15 +76,18 @@ class NDesign(Model):
         j = chain.queue("b", self.arrival_rates[1], servers=n_b, patience=patience_b)
         m = i.phase(self.threshold)
         b_finishes = mu_b * (n_b + np.minimum(j, 0))
+        # Whether a b-server takes the first a-call: on finishing, and when idle as a phase ends.
+        a_next = Decision("finishing", i > m) & (i > 0)
+        a_now = Decision("idle", i >= m) & (j < 0)
 
         chain.arrive(i, label="(7)")
         chain.arrive(j, label="(9)")
         chain.step(i <= 0, mu_a * (n_a + i), {i: -1}, label="(10)")
         chain.serve(i, i > 0, mu_a * n_a, label="(10)")
-        late = chain.serve(i, i > m, b_finishes, label="(10)")
-        chain.step((i <= m) & (j <= 0), b_finishes, {j: -1}, label="(11)")
-        chain.serve(j, i <= m, b_finishes, label="(11)")
-        on_time = chain.serve_on_tick(i, (i == m) & (j < 0), {j: +1}, label="(12)")
+        late = chain.serve(i, a_next, b_finishes, label="(10)")
+        chain.step(~a_next & (j <= 0), b_finishes, {j: -1}, label="(11)")
+        chain.serve(j, ~a_next, b_finishes, label="(11)")
+        on_time = chain.serve_on_tick(i, a_now, {j: +1}, label="(12)")
         chain.measure("overflow", late + on_time, per=i)
         return chain
 
