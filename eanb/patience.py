@@ -124,7 +124,7 @@ class Patience:
             return np.where(age < self.end, 1.0, 0.0)
         with np.errstate(all="ignore"):
             if isinstance(self.value, float):
-                return np.exp(-age / self.value)
+                return np.asarray(np.exp(-age / self.value))
             return np.where(age < self.end, self.value.sf(age), 0.0)
 
     def reaches(self, age: float) -> bool:

@@ -86,7 +86,7 @@ class Wait(ABC):
         """Return the shortest time within which a share `q` of those served are served."""
         shares = checks.array("q", q)
         if ((shares < 0) | (shares > 1)).any():
-            raise ValueError(f"q must be a probability between 0 and 1, not {q}")
+            raise ValueError(f"q must be a probability between 0 and 1, not {q!r}")
         return _elementwise(self._quantiles, shares)
 
     def mean(self) -> float:
@@ -119,7 +119,7 @@ class ErlangMixture(Wait):
         atoms[0.0] = atoms.get(0.0, 0.0) + weights[0]
         self._stages = np.flatnonzero(weights[1:]) + 1
         self._weights, self._rate = weights[self._stages], rate
-        mean = self._weights @ self._stages / rate + sum(t * p for t, p in atoms.items())
+        mean = float(self._weights @ self._stages) / rate + sum(t * p for t, p in atoms.items())
         super().__init__(mean=mean, atoms=atoms, abandoned=abandoned)
 
     def _sf(self, t: Floats) -> Floats:
@@ -128,7 +128,9 @@ class ErlangMixture(Wait):
             stages = [
                 gammaincc(self._stages, self._rate * x[:, None]) @ self._weights for x in blocks
             ]
-        return np.concatenate(stages) + sum(p * (t < at) for at, p in self.atoms.items())
+        return np.asarray(
+            np.concatenate(stages) + sum(p * (t < at) for at, p in self.atoms.items())
+        )
 
 
 class Tabulated(Wait):
@@ -139,7 +141,7 @@ class Tabulated(Wait):
         atoms = {0.0: 1 - tail[0]}
         for at in np.flatnonzero(np.diff(times) == 0):
             atoms[times[at]] = atoms.get(times[at], 0.0) + tail[at] - tail[at + 1]
-        mean = np.diff(times) @ (tail[1:] + tail[:-1]) / 2
+        mean = float(np.diff(times) @ (tail[1:] + tail[:-1])) / 2
         super().__init__(mean=mean, atoms=atoms, abandoned=abandoned, longest=times[-1])
 
     def _sf(self, t: Floats) -> Floats:

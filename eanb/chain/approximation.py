@@ -9,13 +9,13 @@ from eanb.chain import truncation
 from eanb.chain.grid import Grid
 from eanb.chain.readout import Steady
 from eanb.chain.rules import Axis, Declaration
-from eanb.chain.space import MAX_STATES, Space, TooLargeError, Window
+from eanb.chain.space import Space, TooLargeError, Window
 from eanb.results import Result
 
 Depth = int | Sequence[int] | None
 
 EDGE_LIMIT = 0.001  # the paper's rule for π_D
-NEGLIGIBLE = 1e-7
+MOST_CHOSEN = 600_000
 
 
 def space_at(declared: Declaration, gamma: float, depth: Depth) -> Space:
@@ -26,7 +26,7 @@ def space_at(declared: Declaration, gamma: float, depth: Depth) -> Space:
         raise ValueError(f"gamma must be comparable to the rates, about {natural:g}, not {gamma:g}")
     grid = Grid.uniform(declared.clocks, gamma)
     if depth is None:
-        return Space(declared, grid, _deep_enough(declared, grid, gamma, natural))
+        return _deep_enough(declared, grid, gamma, natural).space
 
     axes = declared.unbounded
     if checks.is_sequence(depth):
@@ -44,21 +44,36 @@ def space_at(declared: Declaration, gamma: float, depth: Depth) -> Space:
         last[axis] = min(last[axis], given)
     for axis in declared.clocks:
         if axis.kind == "timer" and last[axis] > max(depths, default=0):
-            last[axis] = _deep_enough(declared, grid, gamma, natural)[axis][1]
+            last[axis] = _deep_enough(declared, grid, gamma, natural).space.depth(axis)
     return Space(declared, grid, {a: (-a.servers, int(last[a])) for a in declared.axes})
 
 
-def _deep_enough(declared: Declaration, grid: Grid, gamma: float, natural: float) -> Window:
-    """Search on a coarser grid where there is one: it is quick, and its tails are the longer."""
-    pilot = Grid.fitted(declared.clocks, 2 * natural) if gamma > 2 * natural else grid
-    most = MAX_STATES / max(gamma / (2 * natural), 1) ** len(declared.queues)
-    window, found = truncation.search(declared, pilot, NEGLIGIBLE, min(most, MAX_STATES / 4))
-    if not found:
+def _deep_enough(declared: Declaration, grid: Grid, gamma: float, natural: float) -> Steady:
+    """Choose depths whose truncation is small beside the error of a finite γ."""
+    # Depth is cheap with one queue and dear with three.
+    allowed = (1e-10, 1e-10, 1e-6, 1e-4)[min(len(declared.unbounded), 3)]
+    window = None
+    if gamma > 2 * natural:
+        # A coarser grid is quick to search; its tails fall as γ/(γ + rate), so ask less of it.
+        pilot = Grid.fitted(declared.clocks, 2 * natural)
+        fits = truncation.fitting(declared, pilot, grid, MOST_CHOSEN)
+        power = 2 / 3 * (1 + natural / gamma)
+        steady, window = truncation.search(declared, pilot, allowed**power, fits)
+        _require_room(steady, gamma)
+        window, allowed = truncation.scaled(window, pilot, grid), 10 * allowed
+    fits = truncation.fitting(declared, grid, grid, MOST_CHOSEN)
+    steady, _ = truncation.search(declared, grid, allowed, fits, window)
+    _require_room(steady, gamma)
+    return steady
+
+
+def _require_room(steady: Steady, gamma: float) -> None:
+    if any(tail.mass > 10 * EDGE_LIMIT for tail in truncation.tails(steady).values()):
         raise TooLargeError(
-            f"at gamma={gamma:g} the queues reach too far for a depth to be chosen within "
-            f"{MAX_STATES:,} states: use a smaller gamma or give a depth (is the system stable?)"
+            f"at gamma={gamma:g} the queues need well over {MOST_CHOSEN:,} states, the most that "
+            "depth=None will choose: give a depth, or change gamma (a small one can make the "
+            "chain unstable, and a large one needs many phases)"
         )
-    return truncation.scaled(window, pilot, grid)
 
 
 def approximate(declared: Declaration, gamma: float, depth: Depth) -> Result:

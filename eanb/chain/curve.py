@@ -41,7 +41,10 @@ class Curve:
         self.end = axis.limit if depth >= space.grid.limit(axis) else None
         if self.end is None:  # the last phases hold all older ages, and are off the curve
             depth = max(depth - level, 0)
-        breaks = space.grid.breaks(axis, depth)
+        # A queue held at its edge loses its place to others, which bends their curves there.
+        origin = space.grid.origin
+        edges = [space.depth(q) + origin(q) - origin(axis) for q in space.declared.queues]
+        breaks = sorted({*space.grid.breaks(axis, depth), *(e for e in edges if 0 < e < depth)})
         self.nodes, self._starts = ages[: depth + 1 : level], ages[breaks[:-1]]
         self._pieces = []
         for left, right in pairwise(breaks):
@@ -96,7 +99,7 @@ def limit_wait(curves: Sequence[Curve], weights: Floats, slack: float) -> Wait:
         ends = limit(times)
         sag = np.abs((ends[1:] + ends[:-1]) / 2 - middle)
         times = _subdivided(times, np.ceil(np.sqrt(2 * sag / slack) + 1e-9))
-    atoms = {age: max(weights @ [c.atoms[age] for c in curves], 0.0) for age in finest.atoms}
+    atoms = {age: max(float(weights @ [c.atoms[age] for c in curves]), 0.0) for age in finest.atoms}
     excess = max(sum(atoms.values()), 1.0)
     atoms = {age: p / excess for age, p in atoms.items() if p > 0}
     tail = _falling(limit(times), 1 - sum(atoms.values()))

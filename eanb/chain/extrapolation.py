@@ -18,46 +18,121 @@ from eanb.chain.curve import Curve, limit_wait
 from eanb.chain.grid import Grid
 from eanb.chain.readout import Steady
 from eanb.chain.rules import Declaration
-from eanb.chain.space import Space, TooLargeError, Window
+from eanb.chain.space import Space, Window
 from eanb.chain.truncation import HIGH, Edge, Tail
 from eanb.checks import Floats
 from eanb.results import Result
 
-LEVELS = (2, 3, 4, 5, 6, 7, 8, 10, 12, 16, 20, 24, 32, 48, 64, 96, 128, 192, 256)
-ORDER = 6  # the most levels in one extrapolation; more would amplify rounding
 BASE = 1 / 3  # the base grid's γ, as a multiple of the chain's fastest rate
-MOST_STATES = 400_000
+LEVELS = (2, 3, 4, 5, 6, 7, 8, 10, 12, 16, 20, 24, 32, 48, 64, 96, 128, 192, 256)
+FEWEST = 5  # levels before the error estimate is trusted
+ORDER = 6  # the most levels in one extrapolation; more would amplify rounding
+MOST_STATES = 500_000  # at one level
 FINEST = 1e-10
-POLE = 0.4
-EXPO = 0.55
-SAFETY = 2.5
 
 
 class Level:
     """All that is kept of the chain at one level."""
 
-    def __init__(self, level: int, steady: Steady) -> None:
+    def __init__(self, declared: Declaration, base: Grid, window: Window, level: int) -> None:
+        grid = base.refined(level)
+        steady = Steady(Space(declared, grid, truncation.scaled(window, base, grid)))
         self.level = level
-        self.curves = [Curve(steady, axis, level) for axis in steady.space.declared.classes]
+        self.curves = [Curve(steady, axis, level) for axis in declared.classes]
         self.measures = steady.measures()
         self.tails = truncation.tails(steady)
 
 
+def extrapolate(declared: Declaration, tol: float) -> Result:
+    """Give the limit of the chain's waits, with its error; warn if that is above `tol`."""
+    levels, coarseness, cut = _refine(declared, max(tol, FINEST))
+    slack = min(max(tol, FINEST) / 100, 1e-7)
+    error = min(max(coarseness + cut + slack, FINEST), 1.0)
+    if error > tol:
+        cause = (
+            "the queues reach further than the chain can follow (is the system stable?)"
+            if cut > max(coarseness, FINEST)
+            else "the chain cannot be made finer"
+        )
+        checks.warn(f"tol={tol:g} is out of reach, as {cause}: the error is about {error:.0e}")
+
+    weights = _weights(levels)
+    classes = zip(*(each.curves for each in levels), strict=True)
+    measures = {}
+    for name in declared.measures:
+        values = [each.measures[name] for each in levels]
+        # Rounding must not turn a share negative.
+        measures[name] = max(float(weights @ values), 0.0 if min(values) >= 0 else -math.inf)
+    return Result(
+        waits=tuple(limit_wait(curves, weights, slack) for curves in classes),
+        names=tuple(axis.name for axis in declared.classes),
+        method="extrapolated to γ = ∞",
+        error=error,
+        measures=measures,
+    )
+
+
+def _refine(declared: Declaration, tol: float) -> tuple[list[Level], float, float]:
+    """Add levels until the error is within `tol` or the next is too large.
+
+    Returns the levels to use, the error that their coarseness leaves, and that of the truncation.
+    """
+    base = Grid.fitted(declared.clocks, BASE * truncation.natural_rate(declared))
+
+    def fits(level: int, grid: Grid = base) -> truncation.Fits:
+        return truncation.fitting(declared, grid, base.refined(level), MOST_STATES)
+
+    allowed, trusted, pilot = tol / 20, LEVELS[FEWEST - 1], base.refined(LEVELS[0])
+    # The first level's tails fall about half as fast as the limit's.
+    _, window = truncation.search(declared, pilot, allowed**0.5, fits(trusted, pilot))
+    window = truncation.scaled(window, pilot, base)
+    levels: list[Level] = []
+    while len(levels) < len(LEVELS):
+        level = LEVELS[len(levels)]
+        if len(levels) > 1 and not fits(level)(window):
+            break
+        levels.append(Level(declared, base, window, level))
+        if len(levels) == 1:
+            continue
+        beyond = _beyond(levels)
+        cut = 2 * sum(tail.mass for tail in beyond.values())
+        if len(levels) > 2 and cut > tol / 3:
+            wider = truncation.widened(window, base, beyond, allowed / 2, fits(max(level, trusted)))
+            if wider != window:
+                window, levels = wider, []
+                continue
+        coarseness = _coarseness(levels)
+        if len(levels) >= FEWEST and (coarseness + cut < 0.98 * tol or coarseness < cut / 5):
+            break
+    return levels[-ORDER:], coarseness, cut
+
+
 def _weights(levels: Sequence[Level]) -> Floats:
     """Weigh levels so that their sum is the polynomial through them, taken at γ = ∞."""
-    x = [1 / (each.level + POLE) for each in levels]
+    # The chain's answers have poles at negative γ, so 1/(L + ½) straightens them more than 1/L.
+    x = [1 / (each.level + 0.5) for each in levels]
     return np.array([math.prod(b / (b - a) for b in x if b != a) for a in x])
 
 
 def _change(levels: Sequence[Level]) -> float:
-    """Measure how far the last level moved the answer."""
-    now, before = levels[-ORDER:], levels[-ORDER:-1]
-    weights = _weights(now) - np.append(_weights(before), 0)
-    changes = [abs(weights @ [each.measures[name] for each in now]) for name in now[0].measures]
-    for curves in zip(*(each.curves for each in now), strict=True):
-        probes = [curve.probe(curves[-1]) for curve in curves]
-        changes.append(np.abs(weights @ probes).max())
-    return float(max(changes))
+    """Measure how far the last level moved the answer, anywhere."""
+    used = levels[-ORDER:]
+    weights = _weights(used) - np.append(_weights(used[:-1]), 0)
+    changes = [abs(weights @ [each.measures[name] for each in used]) for name in used[0].measures]
+    for curves in zip(*(each.curves for each in used), strict=True):
+        changes.append(np.abs(weights @ [curve.probe(curves[-1]) for curve in curves]).max())
+    return max(float(max(changes)), 1e-300)
+
+
+def _coarseness(levels: Sequence[Level]) -> float:
+    """Add up the changes still to come as a geometric series, with a margin."""
+    if len(levels) < 4:
+        return 2 * _change(levels)
+    changes = [_change(levels[:end]) for end in range(len(levels) - 2, len(levels) + 1)]
+    ratio = min(max(0.2, *(b / a for a, b in pairwise(changes))), 0.8)
+    # One change can be small by luck, so it counts for no less than half its trend.
+    last = max(changes[-1], changes[-2] * ratio / 2)
+    return 2.5 * last * ratio / (1 - ratio)
 
 
 def _beyond(levels: Sequence[Level]) -> dict[Edge, Tail]:
@@ -67,90 +142,10 @@ def _beyond(levels: Sequence[Level]) -> dict[Edge, Tail]:
     for (axis, side), tail in last.tails.items():
         ratio = max(tail.mass, 1e-300) / max(before.tails[axis, side].mass, 1e-300)
         mass = tail.mass * min(ratio, 2) ** (before.level / (last.level - before.level))
-        per_step = last.level if side == HIGH and axis.kind != "counter" else 1
-        found[axis, side] = Tail(min(mass, 1.0), tail.decay * per_step)
+        decay = tail.decay
+        if side == HIGH and axis.kind != "counter":
+            # A curve ends one base phase before the edge, and the rest is only a good guess.
+            decay *= last.level
+            mass *= max(math.exp(min(decay, 10)) / 2, 1)
+        found[axis, side] = Tail(min(mass, 1.0), decay)
     return found
-
-
-def _space(declared: Declaration, base: Grid, window: Window, level: int) -> Space:
-    grid = base.refined(level)
-    return Space(declared, grid, truncation.scaled(window, base, grid), most=MOST_STATES)
-
-
-def _fits(declared: Declaration, base: Grid, window: Window, level: int) -> bool:
-    try:
-        _space(declared, base, window, level)
-    except TooLargeError:
-        return False
-    return True
-
-
-def extrapolate(declared: Declaration, tol: float) -> Result:
-    """Add levels until the error is within `tol`, or the next one is too large."""
-    allowed = max(tol, FINEST) / 20
-    base = Grid.fitted(declared.clocks, BASE * truncation.natural_rate(declared))
-    roomy = MOST_STATES * (LEVELS[0] / LEVELS[2]) ** len(declared.queues)
-    pilot = base.refined(LEVELS[0])
-    window, _ = truncation.search(declared, pilot, allowed**EXPO, roomy)
-    window = truncation.scaled(window, pilot, base)
-    levels: list[Level] = []
-    changes: list[float] = []
-    error = cut = 1.0
-    while len(levels) < len(LEVELS):
-        level = LEVELS[len(levels)]
-        if len(levels) >= 2 and not _fits(declared, base, window, level):
-            break
-        levels.append(Level(level, Steady(_space(declared, base, window, level))))
-        if len(levels) == 1:
-            continue
-        beyond = _beyond(levels)
-        wider = truncation.widened(window, base, beyond, allowed * 2)
-        if (
-            len(levels) > 2
-            and wider != window
-            and _fits(declared, base, wider, max(level, LEVELS[3]))
-        ):
-            window, levels, changes = truncation.widened(window, base, beyond, allowed), [], []
-            continue
-        changes.append(_change(levels))
-        cut = 2 * sum(tail.mass for tail in beyond.values())
-        error = min(_remaining(changes) + cut, 1.0)
-        if len(levels) >= 5 and (error <= max(tol, FINEST) or error < 1.2 * cut):
-            break
-
-    used = levels[-ORDER:]
-    weights, slack = _weights(used), min(max(tol / 100, FINEST), 1e-7)
-    error += slack
-    if error > tol:
-        cause = (
-            "the queues reach further than a chain of this size can follow (is the system stable?)"
-            if error < 2 * cut
-            else "the chain cannot be made finer"
-        )
-        checks.warn(f"tol={tol:g} is out of reach, as {cause}: the error is about {error:.0e}")
-    classes = zip(*(each.curves for each in used), strict=True)
-    measures = {name: [each.measures[name] for each in used] for name in used[0].measures}
-    return Result(
-        waits=tuple(limit_wait(curves, weights, slack) for curves in classes),
-        names=tuple(axis.name for axis in declared.classes),
-        method=f"extrapolated from {len(used)} values of γ",
-        error=error,
-        measures={name: _combine(weights, values) for name, values in measures.items()},
-    )
-
-
-def _combine(weights: Floats, values: Sequence[float]) -> float:
-    """Extrapolate one number; rounding must not turn a share negative."""
-    limit = float(weights @ values)
-    return max(limit, 0.0) if min(values) >= 0 else limit
-
-
-def _remaining(changes: Sequence[float]) -> float:
-    """Estimate the error from the changes so far."""
-    last = changes[-1]
-    if len(changes) < 3:
-        return 2 * last
-    ratio = min(max(0.2, *(b / max(a, 1e-300) for a, b in pairwise(changes[-3:]))), 0.8)
-    # One change can be small by luck, so it counts for no less than the trend before it.
-    last = max(last, changes[-2] * ratio / 2)
-    return SAFETY * last * ratio / (1 - ratio)

@@ -15,8 +15,7 @@ from eanb.checks import Floats
 
 ENDLESS = 10**9  # more phases than any chain can hold
 FEWEST = 2  # phases between two marks, so that a curve can be drawn through them
-MOST_KINKS = 24
-GRADE = 4
+MOST_KINKS = 2000  # of a patience law, beyond which they are too dense to follow
 
 
 @dataclass(frozen=True)
@@ -24,13 +23,15 @@ class Grid:
     """The phases of all a chain's clocks, on one scale: age less the axis's target.
 
     A mark is a point on that scale where a rule changes or a clock starts. After `marks[s]` come
-    `counts[s]` phases, each of mean length `widths[s]`.
+    `counts[s]` phases, each of mean length `widths[s]`. Unlike the paper's grid, a `balanced` one
+    keeps the chain's throughput at λ, which leaves much less to extrapolate.
     """
 
     marks: tuple[float, ...]
     counts: tuple[int, ...]
     widths: tuple[float, ...]
     earliest: float
+    balanced: bool = False
 
     @classmethod
     def uniform(cls, clocks: Sequence[Axis], gamma: float) -> Grid:
@@ -47,7 +48,7 @@ class Grid:
         No single γ makes whole numbers of phases out of arbitrary marks, so the rate differs a
         little from one stretch to the next.
         """
-        marks, earliest = _marks(clocks, [FEWEST / gamma / 4**k for k in range(GRADE)])
+        marks, earliest = _marks(clocks, [FEWEST / gamma / 4**k for k in range(4)])
         counts, widths = [], []
         for left, right in pairwise(marks):
             phases = min(gamma * (right - left), ENDLESS)
@@ -55,7 +56,7 @@ class Grid:
             counts.append(count)
             widths.append((right - left) / count if 0 < count < ENDLESS else 1 / gamma)
         last = widths[-1] if widths and widths[-1] * gamma > 0.7 else 1 / gamma
-        return cls(marks, (*counts, ENDLESS), (*widths, last), earliest)
+        return cls(marks, (*counts, ENDLESS), (*widths, last), earliest, balanced=True)
 
     def refined(self, level: int) -> Grid:
         """Split every phase into `level` equal ones."""

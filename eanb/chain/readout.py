@@ -59,7 +59,7 @@ class Steady:
             if each.starts == queue.number:
                 tally = on_tick if each.kind == "tick" else between_ticks
                 tally += np.bincount(phase[each.source], flow, tally.size)
-            elif each.leaves == queue.number:
+            elif each.leaves == queue.number and each.kind == "abandon":
                 abandoning += flow.sum()
         return Flows(between_ticks, on_tick, float(abandoning))
 
@@ -72,7 +72,7 @@ class Steady:
                 f"the arrivals and completions of {counter.name} must not be negative, "
                 "and completions must be whole"
             )
-        flow = np.bincount(completions.astype(int), arrivals)
+        flow = np.bincount(completions.astype(int), arrivals).astype(float)
         return Flows(flow, np.zeros_like(flow), 0.0)
 
     def _weighed(self, name: str, formula: Formula) -> Floats:

@@ -79,14 +79,18 @@ def _follow(space: Space, rule: Rule, free: Mapping[Axis, Any]) -> Iterator[Tran
         yield found
     elif rule.kind != "arrive":
         yield replace(found, leaves=queue.number, starts=queue.number)
+        if rule.kind == "tick" and space.grid.balanced:
+            # The clock did not advance, so put back those who arrived while it waited to tick.
+            present = np.append(0.0, space.survival(queue))[space.column(queue)[source]]
+            yield replace(found, rate=space.arrival_rate(queue) * present, starts=queue.number)
     else:
         joins = space.column(queue)[source] + move.get(queue, 0) > 0
         yield replace(found.where(~joins), starts=queue.number)
         joining, stays = found.where(joins), space.survival(queue)[0]
-        yield replace(joining, rate=joining.rate * stays)
+        yield replace(joining, rate=joining.rate * stays * _real(space, queue)[0])
         if stays < 1:
             here, rate = joining.source, joining.rate * (1 - stays)
-            yield Transitions(here, here, rate, "patience", "abandon", leaves=queue.number)
+            yield Transitions(here, here, rate, "abandon", "abandon", leaves=queue.number)
 
 
 def _age(space: Space, free: Mapping[Axis, Any]) -> Iterator[Transitions]:
@@ -95,14 +99,15 @@ def _age(space: Space, free: Mapping[Axis, Any]) -> Iterator[Transitions]:
     for axis, may_move in free.items():
         phase = np.maximum(space.column(axis), 0)
         rates[axis] = space.tick_rate(axis) * (may_move & (phase > 0))
-        if axis.patience:
+        if axis.kind == "queue":
             survival = space.survival(axis)
-            before = np.maximum(np.concatenate([[1.0], survival[:-1]]), 1e-300)
-            stays = np.minimum(survival / before, 1)[phase]
-            leaving = rates[axis] * (1 - stays)
-            here = np.flatnonzero(leaving)
-            yield Transitions(here, here, leaving[here], "patience", "abandon", leaves=axis.number)
-            rates[axis] = rates[axis] * stays
+            patient = survival / np.maximum(np.append(1.0, survival[:-1]), 1e-300)
+            for kind, stays in ("abandon", np.minimum(patient, 1)), ("phantom", _real(space, axis)):
+                if stays[1:].min(initial=1) < 1:
+                    leaving = rates[axis] * (1 - stays[phase])
+                    here = np.flatnonzero(leaving)
+                    yield Transitions(here, here, leaving[here], kind, kind, leaves=axis.number)
+                    rates[axis] = rates[axis] * stays[phase]
     # Clocks tick together as far as their rates allow: the slowest takes all the others along.
     done = np.zeros(space.size)
     for _ in rates:
@@ -117,6 +122,20 @@ def _age(space: Space, free: Mapping[Axis, Any]) -> Iterator[Transitions]:
         rate = slowest[source] - done[source]
         yield Transitions(source, _moved(space, source, move), rate, "ageing", "ageing")
         done = slowest
+
+
+def _real(space: Space, queue: Axis) -> Floats:
+    """Give the share of the moves up from each phase 0 … D that a balanced grid keeps.
+
+    Theorem 2.1 puts λ/γ customers, on average, behind one who has only just arrived, and likewise
+    adds some wherever the phases lengthen. That phantom load vanishes as γ grows, but it can make
+    a coarse chain unstable. Dropping this many customers cancels it.
+    """
+    if not space.grid.balanced:
+        return np.ones(space.depth(queue) + 1)
+    lengths = np.append(0.0, space.grid.lengths(queue, space.depth(queue) + 1))
+    rate = space.arrival_rate(queue) * space.survival(queue)
+    return np.minimum((1 + rate * lengths[:-1]) / (1 + rate * lengths[1:]), 1)
 
 
 def _moved(space: Space, source: Ints, move: Mapping[Axis, Any]) -> Ints:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -16,10 +16,11 @@ from eanb.checks import Floats
 
 MANY_SERVERS = 64  # with more, the window may also leave out numbers of free servers
 NARROWEST = 4
-MOST_WORK = 4_000_000  # states solved in one search
+MOST_WORK = 2_000_000  # states solved in one search
 LOW, HIGH = 0, 1
 
 Edge = tuple[Axis, int]
+Fits = Callable[[Window], bool]
 
 
 class Tail(NamedTuple):
@@ -48,7 +49,7 @@ def natural_rate(declared: Declaration) -> float:
 
 
 def scaled(window: Window, coarse: Grid, fine: Grid) -> Window:
-    """Carry a window over to a finer grid, so that each clock is cut at the same age."""
+    """Carry a window over to another grid, so that each clock is cut at the same age."""
     found = dict(window)
     for axis, (low, high) in window.items():
         if axis.kind != "counter" and high > 0:
@@ -90,19 +91,26 @@ def tails(steady: Steady) -> dict[Edge, Tail]:
     return found
 
 
-def widened(window: Window, grid: Grid, beyond: Mapping[Edge, Tail], allowed: float) -> Window:
-    """Move out every edge that has more than `allowed` beyond it, at most doubling the width."""
-    found = {axis: list(ends) for axis, ends in window.items()}
+def widened(
+    window: Window, grid: Grid, beyond: Mapping[Edge, Tail], allowed: float, fits: Fits
+) -> Window:
+    """Move out each edge with more than `allowed` beyond it: to twice the width, and as `fits`."""
+    steps = dict.fromkeys(((axis, side) for axis in window for side in (LOW, HIGH)), 0.0)
     for (axis, side), tail in beyond.items():
         if tail.mass > allowed:
-            low, high = window[axis]
-            most = max(high - low, 4 * math.isqrt(axis.servers))
-            step = min(math.ceil(math.log(2 * tail.mass / allowed) / tail.decay), most)
-            found[axis][side] += step if side == HIGH else -step
-    return {
-        axis: (max(low, -axis.servers), int(min(high, grid.limit(axis))))
-        for axis, (low, high) in found.items()
-    }
+            most = max(window[axis][1] - window[axis][0], 4 * math.isqrt(axis.servers))
+            steps[axis, side] = min(math.log(2 * tail.mass / allowed) / tail.decay, most)
+    for share in (1, 0.5, 0.25):
+        wider = {
+            axis: (
+                max(low - math.ceil(share * steps[axis, LOW]), -axis.servers),
+                int(min(high + math.ceil(share * steps[axis, HIGH]), grid.limit(axis))),
+            )
+            for axis, (low, high) in window.items()
+        }
+        if wider == window or fits(wider):
+            return wider
+    return window
 
 
 def _narrowed(steady: Steady, beyond: Mapping[Edge, Tail], allowed: float) -> Window:
@@ -119,26 +127,39 @@ def _narrowed(steady: Steady, beyond: Mapping[Edge, Tail], allowed: float) -> Wi
     return found
 
 
-def search(declared: Declaration, grid: Grid, allowed: float, most: float) -> tuple[Window, bool]:
+def search(
+    declared: Declaration, grid: Grid, allowed: float, fits: Fits, window: Window | None = None
+) -> tuple[Steady, Window]:
     """Find a small window with about `allowed` beyond each edge, by solving ever larger ones.
 
-    Returns the window and True, or else the last window of at most `most` states and False.
+    Returns the last chain solved, and as much of its window as is needed or `fits`.
     """
     start = 16 if len(declared.queues) < 3 else NARROWEST
-    window: Window = {
+    window = window or {
         axis: (-min(axis.servers, MANY_SERVERS), int(min(grid.limit(axis), start)))
         for axis in declared.axes
     }
-    space, work = Space(declared, grid, window), 0
-    while work < MOST_WORK:
-        steady = Steady(space)
+    work = 0
+    while True:
+        steady = Steady(Space(declared, grid, window))
         beyond = tails(steady)
         if all(tail.mass <= allowed for tail in beyond.values()):
-            return _narrowed(steady, beyond, allowed / 2), True
-        window = widened(_narrowed(steady, beyond, allowed / 1000), grid, beyond, allowed)
+            return steady, _narrowed(steady, beyond, allowed / 2)
+        work += steady.space.size + 5_000
+        needed = _narrowed(steady, beyond, allowed / 1000)
+        window = widened(needed, grid, beyond, allowed, fits)
+        if window == needed or work > MOST_WORK:
+            return steady, needed
+
+
+def fitting(declared: Declaration, coarse: Grid, fine: Grid, most: int) -> Fits:
+    """Make the test of whether a window on one grid has at most `most` states on another."""
+
+    def fits(window: Window) -> bool:
         try:
-            space = Space(declared, grid, window, most=most)
+            Space(declared, fine, scaled(window, coarse, fine), most=most)
         except TooLargeError:
-            break
-        work += space.size + 5_000
-    return space.window, False
+            return False
+        return True
+
+    return fits
