@@ -6,6 +6,8 @@ Analysing Queueing Systems", Operations Research 60(5), 1258–1266, 2012.
 
 from eanb.chain import Axis, Chain, Solution
 from eanb.checks import AccuracyWarning, UnstableError
+from eanb.decisions.optimal import optimize
+from eanb.decisions.policy import Policy
 from eanb.decisions.staffing import staff
 from eanb.models.back_office import BackOffice
 from eanb.models.discretionary import Discretionary
@@ -26,9 +28,11 @@ __all__ = [
     "Fixed",
     "MMn",
     "NDesign",
+    "Policy",
     "Result",
     "Solution",
     "UnstableError",
     "Wait",
+    "optimize",
     "staff",
 ]

@@ -64,24 +64,11 @@ class Network:
             weights = self._eliminate(out)
         pi = np.zeros(self.space.size)
         pi[self.nodes[is_state]] = np.maximum(weights[is_state], 0)
-        return pi / pi.sum()
-
-    def _factor(self, out: Floats, rates: sparse.csr_array) -> Callable[[Floats], Floats]:
-        matrix = (sparse.diags_array(out + SHIFT * _pace(out), format="csr") - rates).T
-        # The diagonal dominates, so elimination needs no pivoting.
-        factors = splu(
-            matrix,
-            permc_spec="NATURAL" if self._local else "COLAMD",
-            diag_pivot_thresh=0,
-            relax=1,
-            panel_size=1 if out.size < 100_000 else 4,
-            options={"SymmetricMode": self._local, "Equil": False},
-        )
-        return factors.solve  # type: ignore[no-any-return]
+        return np.asarray(pi / pi.sum())
 
     def _eliminate(self, out: Floats) -> Floats:
         """Use inverse iteration: fixing π in one state fails when that state's mass underflows."""
-        solve, pace = self._factor(out, self.rates), _pace(out)
+        solve, pace = _factor(out, self.rates, self._local), _pace(out)
         visits = np.zeros(out.size)
         visits[self._start] = 1
         for _ in range(50):
@@ -97,7 +84,7 @@ class Network:
         into_walk = is_state[links.row] & ~is_state[links.col]
         jumps = sparse.csr_array((links.data * into_walk, (links.row, links.col)), links.shape)
         jumps.eliminate_zeros()
-        follow = self._factor(out, self.rates - jumps)
+        follow = _factor(out, self.rates - jumps, self._local)
         guess = jumps.T @ follow(np.eye(1, out.size, self._start)[0])
         guess /= guess.sum()
 
@@ -124,6 +111,76 @@ class Network:
         generator = sparse.csr_array(moves - sparse.diags_array(moves.sum(axis=1)))
         generator.eliminate_zeros()
         return generator
+
+
+class Choices:
+    """Several versions of a two-axis chain's transitions, of which a policy picks one a state.
+
+    Unlike a `Network` it keeps every state, because a better policy may go where this one does not.
+    """
+
+    def __init__(self, space: Space, versions: Sequence[Sequence[Transitions]]) -> None:
+        size, self._last = space.size, len(versions) - 1
+        walks = list(_walks(space))
+        nodes = np.unique(np.concatenate([np.arange(size), *(walk[0] for walk in walks)]))
+        self._nodes = _dissect(space, nodes)
+        place = np.zeros(3 * size, np.int32)
+        place[self._nodes] = np.arange(nodes.size)
+        self._states = place[:size]
+
+        # One block of rows a version. The walks, which they share, follow the last.
+        blocks = []
+        for number, version in enumerate(versions):
+            links = [*_entries(space, version), *(walks if number == self._last else ())]
+            source, target, rate = (np.concatenate(part) for part in zip(*links, strict=True))
+            keep = source != target
+            entries = rate[keep], (source[keep], place[target[keep]])
+            height = place.size if number == self._last else size
+            blocks.append(sparse.csr_array(entries, shape=(height, nodes.size)))
+        self._rates = sparse.vstack(blocks, format="csr")
+        self._out = self._rates.sum(axis=1)
+
+    def differ(self, one: int, other: int) -> NDArray[np.bool_]:
+        """Tell in which states two versions have different transitions."""
+        size = self._states.size
+        first, second = (self._rates[v * size : (v + 1) * size] for v in (one, other))
+        return np.asarray(abs(first - second).sum(axis=1) > 0)
+
+    def values(self, choice: Ints, cost: Floats) -> Floats:
+        """Solve Gh = g − cost for the relative values h of the policy `choice`, at every node.
+
+        The factors' tiny shift acts as a rare restart from the empty system, where h is 0. So there
+        is a solution even under a policy that all but never leaves some corner of the grid.
+        """
+        size = self._states.size
+        rows = self._nodes + self._last * size
+        rows[self._states] = choice * size + np.arange(size)
+        solve = _factor(self._out[rows], self._rates[rows], local=True)
+        time = solve(np.eye(1, rows.size, self._states[0])[0])[self._states]
+        excess = np.zeros(rows.size)
+        excess[self._states] = cost - time @ cost / time.sum()
+        return solve(excess, "T")
+
+    def drift(self, values: Floats) -> tuple[Floats, Floats]:
+        """Give Gh for each version and state, and the size of the terms that cancel in it."""
+        count = (self._last + 1) * self._states.size
+        leaving = self._out[:count].reshape(self._last + 1, -1) * values[self._states]
+        return (self._rates @ values)[:count].reshape(leaving.shape) - leaving, np.abs(leaving)
+
+
+def _factor(out: Floats, rates: sparse.csr_array, local: bool) -> Callable[..., Floats]:
+    """Factor the transpose of −G, and return its solver; a second argument "T" solves with −G."""
+    matrix = (sparse.diags_array(out + SHIFT * _pace(out), format="csr") - rates).T
+    # The diagonal dominates, so elimination needs no pivoting.
+    factors = splu(
+        matrix,
+        permc_spec="NATURAL" if local else "COLAMD",
+        diag_pivot_thresh=0,
+        relax=1,
+        panel_size=1 if out.size < 100_000 else 4,
+        options={"SymmetricMode": local, "Equil": False},
+    )
+    return factors.solve  # type: ignore[no-any-return]
 
 
 def _pace(out: Floats) -> Floats:

@@ -1,0 +1,73 @@
+"""Policy iteration on a model's own rules.
+
+Each model names two decisions, both about the one class that a server may refuse: whether a server
+who is "finishing" takes its first in line, and whether an "idle" one does so as a phase ends.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import product
+
+import numpy as np
+
+from eanb.chain.grid import Grid
+from eanb.chain.rules import Declaration
+from eanb.chain.space import Ints, Space, Window
+from eanb.chain.stationary import Choices
+from eanb.chain.transitions import Transitions, transitions
+from eanb.checks import Floats
+
+Charges = Sequence[tuple[Floats, Floats]]  # for each class, as `Cost.by_phase` gives them
+
+ACTIONS = np.array(list(product((False, True), repeat=2)))  # finishing, idle
+MOST_STATES = 500_000
+MOST_ROUNDS = 200
+
+
+def best_policy(
+    declared: Declaration, grid: Grid, window: Window, charges: Charges, optional: int
+) -> Space:
+    """Return the states with the decisions that have the least long-run cost.
+
+    `optional` is the number of the class that a server may refuse.
+    """
+
+    def space(**decisions: object) -> Space:
+        return Space(declared, grid, window, {"may hold": True, **decisions}, MOST_STATES)
+
+    own = space()
+    versions = [transitions(space(finishing=f, idle=i)) for f, i in ACTIONS]
+    choices = Choices(own, [*versions, transitions(own)])
+    costs = np.array([_cost_rates(own, version, charges) for version in versions])
+    choice = np.argmin([choices.differ(a, len(ACTIONS)) for a in range(len(ACTIONS))], axis=0)
+
+    # In a queue's last phase the model's own rule stands. Otherwise the queue could be left there
+    # for ever, where nobody pays because nobody starts, and nobody more arrives.
+    free = np.all([own.column(axis) < own.depth(axis) for axis in own.axes], axis=0)
+    states = like = np.arange(own.size)
+    # A class without arrivals costs nothing, so it has no say: decide as if it were not there.
+    guest, host = own.axes[optional], own.axes[1 - optional]
+    free &= guest.arrival_rate > 0
+    if host.arrival_rate == 0:
+        like = states - free * np.maximum(own.column(host), 0) * own.strides[host]
+
+    for _ in range(MOST_ROUNDS):
+        drift, size = choices.drift(choices.values(choice, costs[choice, states]))
+        outlook = costs + drift[: len(ACTIONS)]
+        better = free & (outlook.min(axis=0) < outlook[choice, states] - 1e-9 * size.max(axis=0))
+        improved = np.where(better, outlook.argmin(axis=0), choice)[like]
+        if (improved == choice).all():
+            return space(finishing=ACTIONS[choice, 0], idle=ACTIONS[choice, 1])
+        choice = improved
+    raise ValueError("policy iteration did not settle: the costs span too many orders of magnitude")
+
+
+def _cost_rates(space: Space, version: Sequence[Transitions], charges: Charges) -> Floats:
+    """Give the rate at which cost is run up in each state."""
+    rates = np.zeros(space.size)
+    for each in version:
+        if each.starts is not None:
+            phase: Ints = np.maximum(space.column(space.axes[each.starts])[each.source], 0)
+            rates[each.source] += each.rate * charges[each.starts][each.kind == "tick"][phase]
+    return rates
