@@ -127,6 +127,15 @@ class Patience:
                 return np.asarray(np.exp(-age / self.value))
             return np.where(age < self.end, self.value.sf(age), 0.0)
 
+    def cdf(self, age: Floats) -> Floats:
+        """Return P(patience ≤ age), which 1 − sf would round to zero for the very patient."""
+        if isinstance(self.value, Fixed):
+            return 1 - self.sf(age)
+        with np.errstate(all="ignore"):
+            if isinstance(self.value, float):
+                return np.asarray(-np.expm1(-age / self.value))
+            return np.where(age < self.end, self.value.cdf(age), 1.0)
+
     def reaches(self, age: float) -> bool:
         """Tell whether anyone is prepared to wait until `age`."""
         return age < math.inf and bool(self.sf(math.nextafter(age, 0)) > 1e-12)

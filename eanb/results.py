@@ -30,7 +30,7 @@ class Result:
         The estimated largest error of any CDF value. For a simulation it is the widest 95%
         half-width; `approximate` gives None, because the paper's method does not know its error.
     edge_mass : tuple of float or None
-        From `approximate`: the probability of each queue's last phase, π_D in Section 2.1.
+        From `approximate`: the probability of each queue's last phase, π_D in Section 2.
     measures : mapping
         Further long-run averages by name, such as those declared with `Chain.measure`.
     time_in_system : tuple of float or None

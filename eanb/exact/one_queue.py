@@ -12,7 +12,7 @@ from scipy.special import expit
 from eanb.checks import Floats
 from eanb.exact.curves import DEGREE, ROUNDING, Panels, Piecewise
 from eanb.exact.erlang import delay_probability, log_odds_free
-from eanb.patience import Fixed, Patience
+from eanb.patience import Patience
 from eanb.results import Result
 from eanb.waits import ErlangMixture, Wait
 
@@ -98,7 +98,7 @@ def offered_wait(
         phi = at_edges[1:, None] - widths[:, None] * (slopes.coefficients @ _REMAINING_AT_NODES)
         phi[:, 0] = at_edges[:-1]
         empty = log_empty + at_edges[0] - phi.max()
-        parts = np.stack([staying, _gone(patience, x), staying * x]) * np.exp(phi - phi.max())
+        parts = np.stack([staying, patience.cdf(x), staying * x]) * np.exp(phi - phi.max())
         densities = Panels(starts, widths, parts @ _FIT)
 
         # A panel's error counts against each integral; one in φ shifts the mass on its far side.
@@ -115,13 +115,3 @@ def offered_wait(
         edges = np.union1d(edges, starts[rough, None] + widths[rough, None] * [0.25, 0.5, 0.75])
     stay, leave = (Panels(starts, widths, c * expit(-empty)) for c in densities.coefficients[:2])
     return Offered(float(expit(empty)), stay, leave, min(float(errors[0].sum()), 1.0))
-
-
-def _gone(patience: Patience, age: Floats) -> Floats:
-    """Return P(patience ≤ age), which 1 − sf would round to zero for the very patient."""
-    if isinstance(patience.value, Fixed):
-        return 1 - patience.sf(age)
-    with np.errstate(all="ignore"):
-        if isinstance(patience.value, float):
-            return -np.expm1(-age / patience.value)
-        return np.where(age < patience.end, patience.value.cdf(age), 1.0)
