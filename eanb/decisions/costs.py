@@ -13,15 +13,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from eanb.chain.readout import Flows
+from eanb.chain.rules import Axis
+from eanb.chain.space import Space
 from eanb.checks import Floats
 from eanb.waits import Tabulated
 
 POINTS = 16  # at which a cost is averaged over a phase
 
 
-def phase_ends(gamma: float, depth: int) -> Floats:
+def phase_ends(space: Space, queue: Axis) -> Floats:
     """Give the ages i/γ, less a hair, so that rounding cannot put one just past a deadline."""
-    return np.arange(depth + 1) / gamma * (1 - 1e-13)
+    return np.arange(space.depth(queue) + 1) * space.grid.widths[0] * (1 - 1e-13)
 
 
 def wait(flows: Flows, ends: Floats) -> Tabulated:

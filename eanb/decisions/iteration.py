@@ -13,12 +13,11 @@ import numpy as np
 
 from eanb.chain.grid import Grid
 from eanb.chain.rules import Declaration
-from eanb.chain.space import Ints, Space, Window
+from eanb.chain.space import Space, Window
 from eanb.chain.stationary import Choices
 from eanb.chain.transitions import Transitions, transitions
 from eanb.checks import Floats
-
-Charges = Sequence[tuple[Floats, Floats]]  # for each class, as `Cost.by_phase` gives them
+from eanb.decisions.costs import Cost, phase_ends
 
 ACTIONS = np.array(list(product((False, True), repeat=2)))  # finishing, idle
 MOST_STATES = 500_000
@@ -26,7 +25,7 @@ MOST_ROUNDS = 200
 
 
 def best_policy(
-    declared: Declaration, grid: Grid, window: Window, charges: Charges, optional: int
+    declared: Declaration, grid: Grid, window: Window, costs: Sequence[Cost], optional: int
 ) -> Space:
     """Return the states with the decisions that have the least long-run cost.
 
@@ -39,7 +38,8 @@ def best_policy(
     own = space()
     versions = [transitions(space(finishing=f, idle=i)) for f, i in ACTIONS]
     choices = Choices(own, [*versions, transitions(own)])
-    costs = np.array([_cost_rates(own, version, charges) for version in versions])
+    charges = [cost.by_phase(phase_ends(own, a)) for cost, a in zip(costs, own.axes, strict=True)]
+    rates = np.array([_cost_rates(own, version, charges) for version in versions])
     choice = np.argmin([choices.differ(a, len(ACTIONS)) for a in range(len(ACTIONS))], axis=0)
 
     # In a queue's last phase the model's own rule stands. Otherwise the queue could be left there
@@ -53,8 +53,8 @@ def best_policy(
         like = states - free * np.maximum(own.column(host), 0) * own.strides[host]
 
     for _ in range(MOST_ROUNDS):
-        drift, size = choices.drift(choices.values(choice, costs[choice, states]))
-        outlook = costs + drift[: len(ACTIONS)]
+        drift, size = choices.drift(choices.values(choice, rates[choice, states]))
+        outlook = rates + drift[: len(ACTIONS)]
         better = free & (outlook.min(axis=0) < outlook[choice, states] - 1e-9 * size.max(axis=0))
         improved = np.where(better, outlook.argmin(axis=0), choice)[like]
         if (improved == choice).all():
@@ -63,11 +63,13 @@ def best_policy(
     raise ValueError("policy iteration did not settle: the costs span too many orders of magnitude")
 
 
-def _cost_rates(space: Space, version: Sequence[Transitions], charges: Charges) -> Floats:
+def _cost_rates(
+    space: Space, version: Sequence[Transitions], charges: Sequence[tuple[Floats, Floats]]
+) -> Floats:
     """Give the rate at which cost is run up in each state."""
     rates = np.zeros(space.size)
     for each in version:
         if each.starts is not None:
-            phase: Ints = np.maximum(space.column(space.axes[each.starts])[each.source], 0)
+            phase = np.maximum(space.column(space.axes[each.starts])[each.source], 0)
             rates[each.source] += each.rate * charges[each.starts][each.kind == "tick"][phase]
     return rates

@@ -18,13 +18,13 @@ from eanb.chain.rules import Axis
 from eanb.chain.space import Space, TooLargeError, Window
 from eanb.checks import Floats
 from eanb.decisions.costs import Cost, phase_ends, wait
-from eanb.decisions.iteration import Charges, best_policy
+from eanb.decisions.iteration import best_policy
 from eanb.decisions.policy import Policy, Router
 from eanb.models.due_date import DueDate
 from eanb.models.n_design import NDesign
 
 BEYOND = 1e-4  # the probability that the first depths tried may leave out
-OUTER = 0.02  # the share of the starts near an edge, or of the cost on it, that gives a warning
+SHARE_LIMIT = 0.02  # of a queue's starts near its edge, or of the cost on it
 SHALLOWEST = 12  # phases
 MOST_CHOSEN = 250_000  # states
 REMEDY = "add a term that keeps growing, such as a multiple of the wait"
@@ -81,7 +81,7 @@ def optimize(
     ...     arrival_rates=(3, 2), service_rates=(1, 1), servers=(3, 4), threshold=0.5
     ... )
     >>> cost = (lambda w: 2 * (w > 0.5) + w, lambda w: (w > 0.5) + w)
-    >>> policy = eanb.optimize(centre, cost=cost, gamma=10)
+    >>> policy = eanb.optimize(centre, cost=cost, gamma=6)
     >>> round(policy.cost / policy.baseline_cost, 1)
     0.7
     """
@@ -94,39 +94,35 @@ def optimize(
     level = {
         axis: each.name
         for axis, each in zip(declared.axes, costs, strict=True)
-        if axis.arrival_rate and each.stops_growing(first.depth(axis) / gamma)
+        if axis.arrival_rate and each.stops_growing(max(first.depth(axis), SHALLOWEST) / gamma)
     }
 
-    def solve(window: Window) -> Steady:
-        charges = [
-            c.by_phase(phase_ends(gamma, window[a][1]))
-            for c, a in zip(costs, first.axes, strict=True)
-        ]
-        return Steady(best_policy(declared, grid, window, charges, optional))
+    def solve(window: Window) -> tuple[_Priced, _Priced]:
+        best = best_policy(declared, grid, window, costs, optional)
+        return _Priced(best, costs), _Priced(Space(declared, grid, window), costs)
 
-    best = _deepen(solve, first, grid, level) if depth is None else solve(first.window)
-    baseline = Steady(Space(declared, grid, best.space.window))
-    ends = [phase_ends(gamma, best.space.depth(axis)) for axis in declared.axes]
-    charges = [each.by_phase(ages) for each, ages in zip(costs, ends, strict=True)]
+    best, own = _deepen(solve, first, grid, level) if depth is None else solve(first.window)
+    for axis in declared.axes:
+        if axis in level:
+            checks.warn(
+                f"{level[axis]} stops growing, so class {axis.name} waits for nothing once it is "
+                f"late, and the policy may starve it: {REMEDY}"
+            )
+        if best.crowding(axis) > 1:
+            checks.warn(f"{best.complaint(axis)} the policy, which may gain by parking it there")
+        elif own.crowding(axis) > 1:
+            checks.warn(f"{own.complaint(axis)} the model's own rule")
 
-    for axis, name in level.items():
-        checks.warn(
-            f"{name} stops growing, so class {axis.name} waits for nothing once it is late, and "
-            f"the policy may starve it: {REMEDY}"
-        )
-    if not _warn_of_edges(best, charges, "the policy, which may gain by parking a queue there"):
-        _warn_of_edges(baseline, charges, "the model's own rule")
-    fixed = sum(rate * each.fixed for rate, each in zip(model.arrival_rates, costs, strict=True))
-    router = Router(model._system(), best.space, ends, optional)
+    router = Router(model._system(), best.space, optional)
     return Policy(
-        waits=tuple(wait(best.served(axis), ends[axis.number]) for axis in declared.axes),
+        waits=tuple(wait(best.served(a), phase_ends(best.space, a)) for a in declared.axes),
         names=("a", "b"),
         method=f"Erlang approximation, optimal policy, γ = {gamma:g}, "
         f"D = {tuple(map(best.space.depth, declared.axes))}",
         edge_mass=tuple(float(best.marginal(axis)[-1]) for axis in declared.axes),
         measures=best.measures(),
-        cost=fixed + float(sum(map(np.sum, _bills(best, charges)))),
-        baseline_cost=fixed + float(sum(map(np.sum, _bills(baseline, charges)))),
+        cost=best.cost,
+        baseline_cost=own.cost,
         gamma=gamma,
         phases=router.phases,
         decisions=router.decisions(),
@@ -148,19 +144,56 @@ def _check(model: NDesign | DueDate) -> None:
     model._require_stable()
 
 
+class _Priced(Steady):
+    """A policy's steady state, with its cost and how much the truncation matters to it."""
+
+    def __init__(self, space: Space, costs: Sequence[Cost]) -> None:
+        super().__init__(space)
+        self.cost, self._bills = 0.0, {}
+        for (axis, flows), cost in zip(self.flows.items(), costs, strict=True):
+            within, on_tick = cost.by_phase(phase_ends(space, axis))
+            bill = (flows.between_ticks * within + flows.on_tick * on_tick) * (
+                axis.arrival_rate > 0
+            )
+            self.cost += float(axis.arrival_rate * cost.fixed + bill.sum())
+            self._bills[axis] = np.abs(bill)
+
+    def _near_edge(self, axis: Axis) -> tuple[float, float, float]:
+        flows, total = self.flows[axis], sum(bill.sum() for bill in self._bills.values())
+        starts = (flows.between_ticks + flows.on_tick) / (flows.served or 1.0)
+        # The edge mass is not enough: a policy can keep a queue just short of the edge.
+        outer = starts[3 * self.space.depth(axis) // 4 + 1 :].sum()
+        return self.marginal(axis)[-1], self._bills[axis][-1] / (total or 1.0), outer
+
+    def crowding(self, axis: Axis) -> float:
+        """Say how much a queue's edge matters, as a multiple of what may pass without a warning."""
+        mass, *shares = self._near_edge(axis)
+        return max(mass / EDGE_LIMIT, max(shares) / SHARE_LIMIT)
+
+    def complaint(self, axis: Axis) -> str:
+        mass, cost, outer = self._near_edge(axis)
+        return (
+            f"raise the depth of {axis.name} from {self.space.depth(axis)}, where arrivals are "
+            f"forgotten: the edge has a mass of {mass:.2g} and {cost:.1%} of the cost, and "
+            f"{outer:.1%} of the queue start in the last quarter of its phases, under"
+        )
+
+
 def _deepen(
-    solve: Callable[[Window], Steady], first: Space, grid: Grid, level: Mapping[Axis, str]
-) -> Steady:
-    """Move the edges out until the best policy keeps away from them."""
+    solve: Callable[[Window], tuple[_Priced, _Priced]],
+    first: Space,
+    grid: Grid,
+    level: Mapping[Axis, str],
+) -> tuple[_Priced, _Priced]:
+    """Move the edges out until the best policy and the model's own rule keep away from them."""
     fits = truncation.fitting(first.declared, grid, grid, MOST_CHOSEN)
     needed = truncation.search(first.declared, grid, BEYOND, fits, first.window)[1]
     window = start = {axis: (low, max(high, SHALLOWEST)) for axis, (low, high) in needed.items()}
     while fits(window):
-        best, wider = solve(window), {}
+        (best, own), wider = solve(window), {}
         for axis, (low, high) in window.items():
-            # The edge mass will not do: a policy can keep a queue just short of the edge.
-            if (outer := _outer_share(best, axis)) > OUTER / 10:
-                high = math.ceil(high * math.log(OUTER / 30) / math.log(min(outer, OUTER)))
+            if (crowding := max(best.crowding(axis), own.crowding(axis))) > 0.2:
+                high = math.ceil(high * min(1.4 + 0.15 * math.log(crowding), 2))
             if best.marginal(axis)[0] > BEYOND:
                 low = max(2 * low, -axis.servers)
             if axis in level and high > 5 * start[axis][1]:
@@ -170,41 +203,10 @@ def _deepen(
                 )
             wider[axis] = low, high
         if wider == window:
-            return best
+            return best, own
         window = wider
     raise TooLargeError(
         f"the queues need over {MOST_CHOSEN:,} states, the most that depth=None will choose: use a "
-        "smaller gamma, or costs that grow faster with the wait, or give a depth"
+        "smaller gamma or give a depth. A cost may grow too slowly to keep its queue short, or too "
+        "fast to have a finite mean"
     )
-
-
-def _outer_share(steady: Steady, axis: Axis) -> float:
-    """Give the share of a class that starts service in the last quarter of its phases."""
-    flows = steady.flows[axis]
-    starts = flows.between_ticks + flows.on_tick
-    return float(starts[3 * steady.space.depth(axis) // 4 + 1 :].sum() / (flows.served or 1.0))
-
-
-def _bills(steady: Steady, charges: Charges) -> list[Floats]:
-    """Give each class's cost per unit of time, by the phase in which service starts."""
-    return [
-        flows.between_ticks * within + flows.on_tick * on_tick
-        for flows, (within, on_tick) in zip(steady.flows.values(), charges, strict=True)
-    ]
-
-
-def _warn_of_edges(steady: Steady, charges: Charges, rule: str) -> bool:
-    """Warn of each last phase that matters, and tell whether there was one."""
-    bills, warned = _bills(steady, charges), False
-    total = sum(np.abs(bill).sum() for bill in bills) or 1.0
-    for axis, bill in zip(steady.flows, bills, strict=True):
-        mass, outer = steady.marginal(axis)[-1], _outer_share(steady, axis)
-        if mass > EDGE_LIMIT or max(outer, abs(bill[-1]) / total) > OUTER:
-            warned = True
-            checks.warn(
-                f"raise the depth of {axis.name} from {steady.space.depth(axis)}, where arrivals "
-                f"are forgotten: the edge mass is {mass:.2g}, the edge has "
-                f"{abs(bill[-1]) / total:.1%} of the cost, and {outer:.1%} of the class start in "
-                f"the last quarter of the phases under {rule}"
-            )
-    return warned

@@ -11,8 +11,7 @@ from numpy.typing import NDArray
 
 from eanb import simulation
 from eanb.chain.space import Ints, Space
-from eanb.checks import Floats
-from eanb.decisions.costs import Cost
+from eanb.decisions.costs import Cost, phase_ends
 from eanb.results import Result
 from eanb.simulation import Start, System, Wake
 
@@ -63,8 +62,8 @@ class Policy(Result):
         Result
             Its ``measures`` have "cost", per unit of time, and "cost_error", the 95% half-width.
         """
-        # The shortcut for arrivals who find a free server would overrule the policy.
-        system = replace(self._router.system, route=self._router, at_once=self._router.at_once)
+        # Class b may be kept from a free server, so the policy must be asked when it arrives.
+        system = replace(self._router.system, route=self._router, at_once=(0, None))
         return simulation.simulate(system, customers, seed, progress, self._costs)
 
     def _footer(self) -> list[str]:
@@ -79,10 +78,9 @@ class Router:
     class is the host: it is never kept from a free server, and its axis counts the free ones.
     """
 
-    def __init__(self, system: System, space: Space, ends: Sequence[Floats], optional: int) -> None:
+    def __init__(self, system: System, space: Space, optional: int) -> None:
         self.system, self._guest, self._group = system, optional, len(system.servers) - 1
-        self.at_once = tuple(None if (c, self._group) == (1, 0) else c for c in (0, 1))
-        self._ends = [each.tolist() for each in ends]
+        self._ends = [phase_ends(space, axis).tolist() for axis in space.axes]
         self.phases = tuple(np.arange(low, high + 1) for low, high in space.window.values())
         self._lowest = self.phases[1 - optional][0]
         self._takes: dict[str, NDArray[np.bool_]] = {

@@ -5,6 +5,7 @@ It needs the ``notebooks`` extra, and importing it sets matplotlib's style.
 
 from eanb.show.curves import cdf, tail
 from eanb.show.diagrams import routing, states
+from eanb.show.maps import decisions
 from eanb.show.style import GREY, INK, Figure, colour, figure, line, log_axis, shades
 from eanb.show.text import accuracy_warnings, table
 from eanb.show.widgets import choice, live, log_slider, progress, slider, steps
@@ -17,6 +18,7 @@ __all__ = [
     "cdf",
     "choice",
     "colour",
+    "decisions",
     "figure",
     "line",
     "live",
