@@ -14,19 +14,23 @@ from eanb.results import Result
 
 Depth = int | Sequence[int] | None
 
-EDGE_LIMIT = 0.001  # the paper's rule for π_D
+EDGE_LIMIT = 0.001  # the limit on π_D that the paper suggests
 MOST_CHOSEN = 600_000
 
 
 def space_at(declared: Declaration, gamma: float, depth: Depth) -> Space:
-    """Lay out the paper's grid, choosing the depths if none are given."""
+    return steady_at(declared, gamma, depth).space
+
+
+def steady_at(declared: Declaration, gamma: float, depth: Depth) -> Steady:
+    """Solve the chain on the paper's grid, choosing the depths if none are given."""
     gamma = checks.number("gamma", gamma, positive=True)
-    natural = truncation.natural_rate(declared)
+    natural, _ = truncation.natural_rates(declared)
     if not 1e-9 < gamma / natural < 1e9:
         raise ValueError(f"gamma must be comparable to the rates, about {natural:g}, not {gamma:g}")
     grid = Grid.uniform(declared.clocks, gamma)
     if depth is None:
-        return _deep_enough(declared, grid, gamma, natural).space
+        return _deep_enough(declared, grid, gamma, natural)
 
     axes = declared.unbounded
     if checks.is_sequence(depth):
@@ -45,7 +49,7 @@ def space_at(declared: Declaration, gamma: float, depth: Depth) -> Space:
     for axis in declared.clocks:
         if axis.kind == "timer" and last[axis] > max(depths, default=0):
             last[axis] = _deep_enough(declared, grid, gamma, natural).space.depth(axis)
-    return Space(declared, grid, {a: (-a.servers, int(last[a])) for a in declared.axes})
+    return Steady(Space(declared, grid, {a: (-a.servers, int(last[a])) for a in declared.axes}))
 
 
 def _deep_enough(declared: Declaration, grid: Grid, gamma: float, natural: float) -> Steady:
@@ -78,7 +82,7 @@ def _require_room(steady: Steady, gamma: float) -> None:
 
 def approximate(declared: Declaration, gamma: float, depth: Depth) -> Result:
     """Solve the chain, and read the waits by equation (5)."""
-    steady = Steady(space_at(declared, gamma, depth))
+    steady = steady_at(declared, gamma, depth)
     depths = [steady.space.depth(axis) for axis in declared.unbounded]
     shown = depths[0] if len(depths) == 1 else tuple(depths)
     return Result(
@@ -96,9 +100,10 @@ def _edge_mass(steady: Steady, axis: Axis) -> float:
         return 0.0  # patience ends the queue here, so nothing is cut off
     mass = float(steady.marginal(axis)[-1])
     if mass > EDGE_LIMIT:
+        whose = f" of {axis.name}" if len(steady.space.axes) > 1 else ""
         checks.warn(
-            f"the edge mass of {axis.name} is {mass:.2g} at depth {depth}, above the paper's "
-            f"limit of {EDGE_LIMIT}: raise the depth, or use depth=None"
+            f"the edge mass{whose} is {mass:.2g} at depth {depth}, above the {EDGE_LIMIT} that "
+            "the paper suggests: raise the depth, or use depth=None"
         )
     elif axis.kind == "queue":
         flows = steady.served(axis)

@@ -11,7 +11,6 @@ import numpy as np
 from eanb import checks, patience
 from eanb.chain import approximation, extrapolation
 from eanb.chain.approximation import Depth
-from eanb.chain.readout import Steady
 from eanb.chain.rules import Axis, CountedWait, Declaration, Expr, Formula, Rule
 from eanb.chain.solution import Solution
 from eanb.patience import Patience
@@ -234,7 +233,7 @@ class Chain:
         self._own("counter", counter, "counter")
         self._declared.counted[counter] = CountedWait(
             _amount("arrivals", arrivals),
-            _amount("completions", completions),
+            _amount("completions", completions, checks.whole, least=0),
             checks.number("rate", rate, positive=True),
         )
 
@@ -277,7 +276,7 @@ class Chain:
         -------
         Solution
         """
-        return Solution(Steady(approximation.space_at(self._complete(), gamma, depth)))
+        return Solution(approximation.steady_at(self._complete(), gamma, depth))
 
     def approximate(self, gamma: float, depth: Depth = None) -> Result:
         """Apply the paper's Erlang approximation, equations (3)–(5) and (13)–(18).
@@ -345,9 +344,8 @@ class Chain:
             raise TypeError(f"move must be a dict such as {{i: -1}}, not {move!r}")
         for axis, step in move.items():
             self._own("each key of move", axis)
-            if not isinstance(step, Expr):
-                size = abs(step) if np.isreal(step) and not isinstance(step, bool | str) else step
-                checks.whole(f"move[{axis.name}]", size, least=0, most=checks.MAX_SERVERS)
+            size = -step if isinstance(step, int | float | np.integer) and step < 0 else step
+            _amount(f"move[{axis.name}]", size, checks.whole, least=0, most=checks.MAX_SERVERS)
         rules = self._declared.rules
         label = _text("label", label) or f"number {len(rules) + 1}"
         rules.append(Rule(kind, queue, where, rate, dict(move), label))
@@ -373,8 +371,8 @@ def _text(name: str, value: Any) -> str:
     return value
 
 
-def _amount(name: str, value: Any) -> Formula:
-    return value if isinstance(value, Expr) else checks.number(name, value)
+def _amount(name: str, value: Any, check: Any = checks.number, **limits: Any) -> Formula:
+    return value if isinstance(value, Expr) else check(name, value, **limits)
 
 
 def _condition(where: Any) -> Expr:

@@ -77,7 +77,8 @@ def _refine(declared: Declaration, tol: float) -> tuple[list[Level], float, floa
 
     Returns the levels to use, the error that their coarseness leaves, and that of the truncation.
     """
-    base = Grid.fitted(declared.clocks, BASE * truncation.natural_rate(declared))
+    fastest, slowest = truncation.natural_rates(declared)
+    base = Grid.fitted(declared.clocks, BASE * fastest, BASE * slowest)
 
     def fits(level: int, grid: Grid = base) -> truncation.Fits:
         return truncation.fitting(declared, grid, base.refined(level), MOST_STATES)
@@ -102,7 +103,8 @@ def _refine(declared: Declaration, tol: float) -> tuple[list[Level], float, floa
                 window, levels = wider, []
                 continue
         coarseness = _coarseness(levels)
-        if len(levels) >= FEWEST and (coarseness + cut < 0.98 * tol or coarseness < cut / 5):
+        done = coarseness + cut < 0.98 * tol or coarseness < cut / 5
+        if (done and len(levels) >= FEWEST) or (cut > 1 and len(levels) > 2):
             break
     return levels[-ORDER:], coarseness, cut
 

@@ -42,11 +42,12 @@ class Grid:
         return cls(marks, (*counts, ENDLESS), (1 / gamma,) * len(marks), earliest)
 
     @classmethod
-    def fitted(cls, clocks: Sequence[Axis], gamma: float) -> Grid:
+    def fitted(cls, clocks: Sequence[Axis], gamma: float, slowest: float = math.inf) -> Grid:
         """Make a grid of rate about γ that meets every mark exactly.
 
         No single γ makes whole numbers of phases out of arbitrary marks, so the rate differs a
-        little from one stretch to the next.
+        little from one stretch to the next. Well past the last mark it falls to `slowest`, as only
+        a slow queue reaches that far.
         """
         marks, earliest = _marks(clocks, [FEWEST / gamma / 4**k for k in range(4)])
         counts, widths = [], []
@@ -55,8 +56,11 @@ class Grid:
             count = max(math.ceil(phases - 1e-6), FEWEST) if phases > 1e-9 else 0
             counts.append(count)
             widths.append((right - left) / count if 0 < count < ENDLESS else 1 / gamma)
-        last = widths[-1] if widths and widths[-1] * gamma > 0.7 else 1 / gamma
-        return cls(marks, (*counts, ENDLESS), (*widths, last), earliest, balanced=True)
+        widths.append(widths[-1] if widths and widths[-1] * gamma > 0.5 else 1 / gamma)
+        while 1.7 * widths[-1] * slowest < 1:
+            counts.append(16 if len(widths) == len(marks) else 8)
+            widths.append(min(2 * widths[-1], 1 / slowest))
+        return cls(marks, (*counts, ENDLESS), tuple(widths), earliest, balanced=True)
 
     def refined(self, level: int) -> Grid:
         """Split every phase into `level` equal ones."""

@@ -24,7 +24,7 @@ class Transitions:
     rate : array of float
     label : str
     kind : str
-        "arrive", "step", "serve", "tick", "abandon" or "ageing".
+        "arrive", "step", "serve", "tick", "ageing", "abandon" or (in extrapolation) "phantom".
     leaves : int or None
         The axis whose first in line leaves: Theorem 2.1's jump down it follows the move.
     starts : int or None
@@ -79,10 +79,6 @@ def _follow(space: Space, rule: Rule, free: Mapping[Axis, Any]) -> Iterator[Tran
         yield found
     elif rule.kind != "arrive":
         yield replace(found, leaves=queue.number, starts=queue.number)
-        if rule.kind == "tick" and space.grid.balanced:
-            # The clock did not advance, so put back those who arrived while it waited to tick.
-            present = np.append(0.0, space.survival(queue))[space.column(queue)[source]]
-            yield replace(found, rate=space.arrival_rate(queue) * present, starts=queue.number)
     else:
         joins = space.column(queue)[source] + move.get(queue, 0) > 0
         yield replace(found.where(~joins), starts=queue.number)
@@ -135,7 +131,7 @@ def _real(space: Space, queue: Axis) -> Floats:
         return np.ones(space.depth(queue) + 1)
     lengths = np.append(0.0, space.grid.lengths(queue, space.depth(queue) + 1))
     rate = space.arrival_rate(queue) * space.survival(queue)
-    return np.minimum((1 + rate * lengths[:-1]) / (1 + rate * lengths[1:]), 1)
+    return np.asarray(np.minimum((1 + rate * lengths[:-1]) / (1 + rate * lengths[1:]), 1))
 
 
 def _moved(space: Space, source: Ints, move: Mapping[Axis, Any]) -> Ints:

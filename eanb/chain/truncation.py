@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from eanb.chain.grid import Grid
+from eanb.chain.grid import ENDLESS, Grid
 from eanb.chain.readout import Steady
-from eanb.chain.rules import Axis, Declaration
+from eanb.chain.rules import Axis, Declaration, Rule
 from eanb.chain.space import Space, TooLargeError, Window
 from eanb.checks import Floats
 
@@ -30,22 +31,33 @@ class Tail(NamedTuple):
     decay: float
 
 
-def natural_rate(declared: Declaration) -> float:
-    """Find the fastest rate at which things happen to a queue, which sets the scale for γ."""
-    rates = [sum(queue.arrival_rate for queue in declared.queues)]
-    grid = Grid.uniform(declared.clocks, rates[0] or 1.0)
-    window = {a: (-min(a.servers, 1), int(min(grid.limit(a), 1))) for a in declared.axes}
+def natural_rates(declared: Declaration) -> tuple[float, float]:
+    """Find the scales for γ: the rate of events in the whole chain, and in its slowest queue."""
+    arrivals = sum(queue.arrival_rate for queue in declared.queues)
+    grid = Grid.uniform(declared.clocks, arrivals or 1.0)
+    # Rules change at the marks, so take in a state beyond them as well as those near 0.
+    grid = replace(grid, counts=(*(min(count, 1) for count in grid.counts[:-1]), ENDLESS))
+    top = 1 if len(declared.axes) > 4 else min(len(grid.counts), 4)
+    window = {a: (-min(a.servers, 1), int(min(grid.limit(a), top))) for a in declared.axes}
     space = Space(declared, grid, window)
-    total = np.zeros(space.size)
-    for rule in declared.rules:
-        if rule.kind in ("step", "serve"):
+
+    def fastest(rules: list[Rule]) -> float:
+        total = np.zeros(space.size)
+        for rule in rules:
             total += np.where(space.value(rule.where), space.value(rule.rate), 0)
-    rates.append(total.max(initial=0, where=np.isfinite(total)))
-    spreads = [queue.patience.spread() for queue in declared.queues if queue.patience]
-    rates += [1 / spread for spread in spreads if spread > 0]
-    if max(rates) == 0:
+        return float(total.max(initial=0, where=np.isfinite(total)))
+
+    own = []
+    for queue in declared.queues:
+        served = fastest([r for r in declared.rules if r.kind == "serve" and r.queue is queue])
+        spread = queue.patience.spread() if queue.patience else 0
+        own.append(max(queue.arrival_rate, served, 1 / spread if spread > 0 else 0))
+    overall = max(
+        arrivals, fastest([r for r in declared.rules if r.kind in ("step", "serve")]), *own
+    )
+    if overall == 0:
         raise ValueError("nothing ever happens in this chain: declare its arrivals and services")
-    return float(max(rates))
+    return overall, min((rate for rate in own if rate > 0), default=overall)
 
 
 def scaled(window: Window, coarse: Grid, fine: Grid) -> Window:

@@ -75,7 +75,7 @@ class Model(ABC):
         Warns
         -----
         AccuracyWarning
-            If an edge mass is above the paper's limit of 0.001.
+            If an edge mass is above the 0.001 that the paper suggests.
         """
         self._require_stable()
         return self._finish(self.chain().approximate(gamma, depth))
