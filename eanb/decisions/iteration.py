@@ -18,16 +18,17 @@ from eanb.chain.stationary import Choices
 from eanb.chain.transitions import Transitions, transitions
 from eanb.checks import Floats
 from eanb.decisions.costs import Cost, phase_ends
+from eanb.decisions.outcome import Outcome
 
 ACTIONS = np.array(list(product((False, True), repeat=2)))  # finishing, idle
 MOST_STATES = 500_000
 MOST_ROUNDS = 200
 
 
-def best_policy(
+def iterate(
     declared: Declaration, grid: Grid, window: Window, costs: Sequence[Cost], optional: int
-) -> Space:
-    """Return the states with the decisions that have the least long-run cost.
+) -> tuple[Outcome, Outcome]:
+    """Return the policy with the least long-run cost, and the model's own, from which it began.
 
     `optional` is the number of the class that a server may refuse.
     """
@@ -52,14 +53,18 @@ def best_policy(
     if host.arrival_rate == 0:
         like = states - free * np.maximum(own.column(host), 0) * own.strides[host]
 
+    pi, values = choices.evaluate(choice, rates[choice, states])
+    baseline = Outcome(own, pi, costs)
     for _ in range(MOST_ROUNDS):
-        drift, size = choices.drift(choices.values(choice, rates[choice, states]))
+        drift, size = choices.drift(values)
         outlook = rates + drift[: len(ACTIONS)]
         better = free & (outlook.min(axis=0) < outlook[choice, states] - 1e-9 * size.max(axis=0))
         improved = np.where(better, outlook.argmin(axis=0), choice)[like]
         if (improved == choice).all():
-            return space(finishing=ACTIONS[choice, 0], idle=ACTIONS[choice, 1])
+            best = space(finishing=ACTIONS[choice, 0], idle=ACTIONS[choice, 1])
+            return Outcome(best, pi, costs), baseline
         choice = improved
+        pi, values = choices.evaluate(choice, rates[choice, states])
     raise ValueError("policy iteration did not settle: the costs span too many orders of magnitude")
 
 

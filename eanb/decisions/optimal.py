@@ -4,27 +4,24 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from functools import partial
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from eanb import checks
-from eanb.chain import truncation
-from eanb.chain.approximation import EDGE_LIMIT, Depth, space_at
+from eanb.chain.approximation import Depth, space_at
 from eanb.chain.grid import Grid
-from eanb.chain.readout import Steady
 from eanb.chain.rules import Axis
-from eanb.chain.space import Space, TooLargeError, Window
+from eanb.chain.space import TooLargeError, Window
 from eanb.checks import Floats
 from eanb.decisions.costs import Cost, phase_ends, wait
-from eanb.decisions.iteration import best_policy
+from eanb.decisions.iteration import iterate
+from eanb.decisions.outcome import Outcome
 from eanb.decisions.policy import Policy, Router
 from eanb.models.due_date import DueDate
 from eanb.models.n_design import NDesign
 
 BEYOND = 1e-4  # the probability that the first depths tried may leave out
-SHARE_LIMIT = 0.02  # of a queue's starts near its edge, or of the cost on it
 SHALLOWEST = 12  # phases
 MOST_CHOSEN = 250_000  # states
 REMEDY = "add a term that keeps growing, such as a multiple of the wait"
@@ -43,9 +40,10 @@ def optimize(
     busy (Section 5). In a `DueDate` it decides whom to serve, and whether to keep a server free for
     the first class although the second waits (Section 4). Each class is served in order of arrival.
 
-    The paper's chain gains or loses O(1/γ) of its customers, and an optimiser would make use of
-    that. So this is the chain of `extrapolate`, which loses customers only at the edge. Phase i is
-    read as an age between (i − 1)/γ and i/γ, in the costs and the waits alike.
+    The states and rules are those of `approximate`, but its chain gains or loses O(1/γ) of its
+    customers, and an optimiser would make use of that. So here each tick brings an arrival with
+    probability λ/γ, which shifts Theorem 2.1's jump by a phase and loses customers only at the
+    edge. Phase i is read as an age between (i − 1)/γ and i/γ, in the costs and the waits alike.
 
     Parameters
     ----------
@@ -55,7 +53,8 @@ def optimize(
     cost : pair of callable
         For each class, a vectorised function of the wait, charged when service starts.
     gamma : float
-        The rate γ of the Erlang clock. The costs have an error of O(1/γ): see `Policy.simulate`.
+        The rate γ of the Erlang clock, best several times the arrival rates. The costs have an
+        error of O(1/γ), so check a small saving with `Policy.simulate`.
     depth : int or pair of int, optional
         The last phase D of each queue. By default it grows until the policy keeps away from it.
 
@@ -89,19 +88,24 @@ def optimize(
     costs = checks.each("cost", cost, Cost, 2)
     gamma = checks.number("gamma", gamma, positive=True)
     declared, optional = model.chain()._declared, int(isinstance(model, DueDate))
-    first = space_at(declared, gamma, depth)
-    grid = replace(first.grid, balanced=True)
+    if depth is None:
+        # From the exact waits under the model's own rule, with room for the chain's longer tails.
+        reach = (1.2 * gamma * each.ppf(1 - BEYOND) for each in model.solve().waits)
+        window: Window = {
+            axis: (-min(axis.servers, 32), math.ceil(min(phases, 1e9)) + SHALLOWEST)
+            for axis, phases in zip(declared.axes, reach, strict=True)
+        }
+    else:
+        window = space_at(declared, gamma, depth).window
     level = {
         axis: each.name
         for axis, each in zip(declared.axes, costs, strict=True)
-        if axis.arrival_rate and each.stops_growing(max(first.depth(axis), SHALLOWEST) / gamma)
+        if axis.arrival_rate and each.stops_growing(window[axis][1] / gamma)
     }
+    grid = Grid.uniform(declared.clocks, gamma)
+    solve = partial(iterate, declared, grid, costs=costs, optional=optional)
+    best, own = _deepen(solve, window, level) if depth is None else solve(window)
 
-    def solve(window: Window) -> tuple[_Priced, _Priced]:
-        best = best_policy(declared, grid, window, costs, optional)
-        return _Priced(best, costs), _Priced(Space(declared, grid, window), costs)
-
-    best, own = _deepen(solve, first, grid, level) if depth is None else solve(first.window)
     for axis in declared.axes:
         if axis in level:
             checks.warn(
@@ -144,52 +148,12 @@ def _check(model: NDesign | DueDate) -> None:
     model._require_stable()
 
 
-class _Priced(Steady):
-    """A policy's steady state, with its cost and how much the truncation matters to it."""
-
-    def __init__(self, space: Space, costs: Sequence[Cost]) -> None:
-        super().__init__(space)
-        self.cost, self._bills = 0.0, {}
-        for (axis, flows), cost in zip(self.flows.items(), costs, strict=True):
-            within, on_tick = cost.by_phase(phase_ends(space, axis))
-            bill = (flows.between_ticks * within + flows.on_tick * on_tick) * (
-                axis.arrival_rate > 0
-            )
-            self.cost += float(axis.arrival_rate * cost.fixed + bill.sum())
-            self._bills[axis] = np.abs(bill)
-
-    def _near_edge(self, axis: Axis) -> tuple[float, float, float]:
-        flows, total = self.flows[axis], sum(bill.sum() for bill in self._bills.values())
-        starts = (flows.between_ticks + flows.on_tick) / (flows.served or 1.0)
-        # The edge mass is not enough: a policy can keep a queue just short of the edge.
-        outer = starts[3 * self.space.depth(axis) // 4 + 1 :].sum()
-        return self.marginal(axis)[-1], self._bills[axis][-1] / (total or 1.0), outer
-
-    def crowding(self, axis: Axis) -> float:
-        """Say how much a queue's edge matters, as a multiple of what may pass without a warning."""
-        mass, *shares = self._near_edge(axis)
-        return max(mass / EDGE_LIMIT, max(shares) / SHARE_LIMIT)
-
-    def complaint(self, axis: Axis) -> str:
-        mass, cost, outer = self._near_edge(axis)
-        return (
-            f"raise the depth of {axis.name} from {self.space.depth(axis)}, where arrivals are "
-            f"forgotten: the edge has a mass of {mass:.2g} and {cost:.1%} of the cost, and "
-            f"{outer:.1%} of the queue start in the last quarter of its phases, under"
-        )
-
-
 def _deepen(
-    solve: Callable[[Window], tuple[_Priced, _Priced]],
-    first: Space,
-    grid: Grid,
-    level: Mapping[Axis, str],
-) -> tuple[_Priced, _Priced]:
+    solve: Callable[[Window], tuple[Outcome, Outcome]], start: Window, level: Mapping[Axis, str]
+) -> tuple[Outcome, Outcome]:
     """Move the edges out until the best policy and the model's own rule keep away from them."""
-    fits = truncation.fitting(first.declared, grid, grid, MOST_CHOSEN)
-    needed = truncation.search(first.declared, grid, BEYOND, fits, first.window)[1]
-    window = start = {axis: (low, max(high, SHALLOWEST)) for axis, (low, high) in needed.items()}
-    while fits(window):
+    window = start
+    while math.prod(high - low + 1 for low, high in window.values()) <= MOST_CHOSEN:
         (best, own), wider = solve(window), {}
         for axis, (low, high) in window.items():
             if (crowding := max(best.crowding(axis), own.crowding(axis))) > 0.2:

@@ -56,8 +56,8 @@ def test_a_queue_cannot_be_left_at_the_edge_for_ever():
 
 def test_a_queue_kept_just_short_of_the_edge_is_noticed():
     model = replace(DESK, targets=(0, 1e6))
-    with pytest.warns(eanb.AccuracyWarning, match="depth of b from 100.*parking"):
-        policy = eanb.optimize(model, cost=(urgent, lambda w: w / 1e3), gamma=2, depth=(20, 100))
+    with pytest.warns(eanb.AccuracyWarning, match="depth of b from 80.*parking"):
+        policy = eanb.optimize(model, cost=(urgent, lambda w: w / 1e3), gamma=2, depth=(20, 80))
     assert max(policy.edge_mass) < 0.001
 
 
@@ -78,8 +78,8 @@ def test_a_rare_class_is_not_parked_unnoticed():
 
 
 def test_a_policy_that_outgrows_every_depth_is_refused(monkeypatch):
-    monkeypatch.setattr(optimal, "MOST_CHOSEN", 5000)
-    with pytest.raises(ValueError, match="5,000 states.*grow too slowly"):
+    monkeypatch.setattr(optimal, "MOST_CHOSEN", 2000)
+    with pytest.raises(ValueError, match="2,000 states.*grow too slowly"):
         eanb.optimize(DESK, cost=(urgent, lambda w: w / 1e3), gamma=2)
 
 

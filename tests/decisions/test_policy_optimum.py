@@ -51,23 +51,23 @@ class WrittenOut:
         def moved(x, c, step):
             return tuple(value + step * (axis == c) for axis, value in enumerate(x))
 
-        def serve(c, rate, x, offset=0.5):
-            charged[0] += rate * self.cost[c]((x[c] - offset) / gamma)
-            on = gamma / (gamma + self.model.arrival_rates[c])
-            for h in range(x[c] + 1):
-                rates[moved(x, c, -h)] += rate * on**h * (1 - on if h < x[c] else 1)
+        def serve(c, rate, x, on_tick=False):
+            charged[0] += rate * self.cost[c]((x[c] - (0 if on_tick else 0.5)) / gamma)
+            x = moved(x, c, on_tick and x[c] < self.depth[c])
+            none = 1 - self.model.arrival_rates[c] / gamma  # that a tick brought nobody
+            for h in range(1, x[c] + 1):
+                rates[moved(x, c, -h)] += rate * none ** (h - 1) * (1 - none if h < x[c] else 1)
 
         takes = idle and state[host] < 0 and state[guest] >= 0
         aged = state
         for c, rate in enumerate(self.model.arrival_rates):
             x, finishes = state[c], self.speeds[c] * (self.servers[c] + min(state[c], 0))
-            if c == guest and takes:
+            if c == guest and takes and x == 0:
                 rates[moved(state, host, 1)] += rate
-                charged[0] += rate * self.cost[c](x / gamma)
-                if x > 0:
-                    serve(c, gamma, moved(state, host, 1), offset=0)
+            elif c == guest and takes:
+                serve(c, gamma, moved(state, host, 1), on_tick=True)
             elif x <= 0:
-                rates[moved(state, c, 1)] += rate if x < 0 else rate / (1 + rate / gamma)
+                rates[moved(state, c, 1)] += rate
             elif x < self.depth[c]:
                 aged = moved(aged, c, 1)
             if c == host and finishing and state[guest] > 0:
@@ -144,13 +144,15 @@ def test_nothing_is_gained_where_every_busy_rule_costs_the_same():
     """On the paper's own chain, serving b on a tick loses customers, and seems to gain a lot."""
     model = eanb.DueDate(arrival_rates=(2, 3), service_rate=1, servers=8, targets=(0, 0))
     policy = eanb.optimize(model, cost=LINEAR, gamma=20, depth=(95, 95))
-    assert 0.96 < policy.cost / policy.baseline_cost <= 1
-    assert policy.waits[1].atoms.keys() == {0}
+    assert 0.98 < policy.cost / policy.baseline_cost <= 1
+    assert sum(p for age, p in policy.waits[1].atoms.items() if age) < 1e-5
 
 
 @pytest.mark.parametrize("model", [CENTRE, DESK])
-def test_the_cost_is_that_of_the_waits_of_all_who_arrive(model):
-    policy = eanb.optimize(model, cost=DEADLINE, gamma=4, depth=(70, 90))
+@pytest.mark.parametrize("gamma", [0.5, 1, 4])
+def test_the_cost_is_that_of_the_waits_of_all_who_arrive(model, gamma):
+    """So no customer is gained or lost, also where γ is below an arrival rate."""
+    policy = eanb.optimize(model, cost=DEADLINE, gamma=gamma, depth=(45, 70))
     (a, b), (rate_a, rate_b) = policy.waits, model.arrival_rates
     total = rate_a * (6 * a.sf(0.5) + a.mean()) + rate_b * (b.sf(0.5) + b.mean())
     assert policy.cost == pytest.approx(total, rel=1e-4)
