@@ -9,7 +9,7 @@ from eanb.chain import truncation
 from eanb.chain.grid import Grid
 from eanb.chain.readout import Steady
 from eanb.chain.rules import Axis, Declaration
-from eanb.chain.space import Space, TooLargeError, Window
+from eanb.chain.space import Space, TooLargeError
 from eanb.results import Result
 
 Depth = int | Sequence[int] | None
