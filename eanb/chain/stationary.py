@@ -230,7 +230,7 @@ def _tick_walks(space: Space) -> Iterator[tuple[Ints, Ints, Floats]]:
         state, rate = np.flatnonzero(space.column(queue) > 0), space.arrival_rate(queue)
         node = state + (queue.number + 1) * space.size
         below = space.number[space.cells[state] - space.strides[queue]].astype(np.intp)
-        ticked = space.column(queue)[state] > 1
+        ticked = (space.column(queue)[state] > 1).astype(float)
         yield node, state, ticked * max(rate - gamma, 0.0)
         yield node, below, np.full(state.size, min(rate, gamma))
         yield node, _into_walk(space, queue.number, below), ticked * max(gamma - rate, 0.0)

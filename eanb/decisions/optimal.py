@@ -9,7 +9,7 @@ from functools import partial
 from numpy.typing import ArrayLike
 
 from eanb import checks
-from eanb.chain.approximation import Depth, space_at
+from eanb.chain.approximation import Depth
 from eanb.chain.grid import Grid
 from eanb.chain.rules import Axis
 from eanb.chain.space import TooLargeError, Window
@@ -87,22 +87,25 @@ def optimize(
     _check(model)
     costs = checks.each("cost", cost, Cost, 2)
     gamma = checks.number("gamma", gamma, positive=True)
+    if gamma < 1e-9 * max(model.arrival_rates):
+        raise ValueError(f"gamma must be comparable to the arrival rates, not {gamma:g}")
     declared, optional = model.chain()._declared, int(isinstance(model, DueDate))
+    grid = Grid.uniform(declared.clocks, gamma)
+    window: Window
     if depth is None:
         # From the exact waits under the model's own rule, with room for the chain's longer tails.
         reach = (1.2 * gamma * each.ppf(1 - BEYOND) for each in model.solve().waits)
-        window: Window = {
+        window = {
             axis: (-min(axis.servers, 32), math.ceil(min(phases, 1e9)) + SHALLOWEST)
             for axis, phases in zip(declared.axes, reach, strict=True)
         }
     else:
-        window = space_at(declared, gamma, depth).window
+        window = _given(declared.axes, grid, depth)
     level = {
         axis: each.name
         for axis, each in zip(declared.axes, costs, strict=True)
         if axis.arrival_rate and each.stops_growing(window[axis][1] / gamma)
     }
-    grid = Grid.uniform(declared.clocks, gamma)
     solve = partial(iterate, declared, grid, costs=costs, optional=optional)
     best, own = _deepen(solve, window, level) if depth is None else solve(window)
 
@@ -146,6 +149,20 @@ def _check(model: NDesign | DueDate) -> None:
             "leave would be free, and the best policy would be to let them"
         )
     model._require_stable()
+
+
+def _given(axes: Sequence[Axis], grid: Grid, depth: Depth) -> Window:
+    if checks.is_sequence(depth):
+        depths = checks.each("depth", depth, checks.whole, 2)
+    else:
+        depths = (checks.whole("depth", depth),) * 2
+    for age in axes[0].thresholds:
+        if depths[0] <= (phase := grid.phase(axes[0], age)):
+            raise ValueError(
+                f"depth must be above the phase of a's threshold, {phase:,}, not {depths[0]}; "
+                "depth=None chooses one"
+            )
+    return {axis: (-axis.servers, last) for axis, last in zip(axes, depths, strict=True)}
 
 
 def _deepen(

@@ -112,6 +112,7 @@ def test_a_truncated_baseline_is_not_silent():
         ),
         ({"cost": (lambda w: np.sqrt(2 - w), linear)}, ValueError, "is nan at a wait of 2.0"),
         ({"gamma": 0}, ValueError, "gamma must be positive"),
+        ({"gamma": 1e-12}, ValueError, "gamma must be comparable"),
         ({"gamma": "4"}, TypeError, "gamma must be a number"),
         ({"depth": (2, 30)}, ValueError, "depth must be above"),
         ({"depth": (30, 30, 30)}, ValueError, "depth must have 2"),
