@@ -4,13 +4,13 @@ channels:
   - conda-forge
 dependencies:
   - python>=3.11
-  - numpy
-  - scipy
-  - tqdm
-  - ipywidgets
-  - jupyterlab
-  - matplotlib
-  - sympy
+  - numpy>=1.26
+  - scipy>=1.12
+  - tqdm>=4.66
+  - ipywidgets>=8.1
+  - jupyterlab>=4.0
+  - matplotlib>=3.8
+  - sympy>=1.12
   - pip
   - pip:
       - -e .[notebooks,dev]

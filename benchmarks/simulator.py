@@ -6,10 +6,8 @@ import tracemalloc
 import ciw
 import numpy as np
 from scipy.stats import t as student
+from systems import FIGURE_6 as MODEL
 
-import eanb
-
-MODEL = eanb.DueDate(arrival_rates=(3.5, 2.5), service_rate=1, servers=8, targets=(0.25, 1.25))
 HALF_WIDTH = 0.001
 
 

@@ -1,25 +1,18 @@
 """Staffing Figure 5's centre, against one `solve` of it."""
 
-import time
-import timeit
 from dataclasses import replace
 from functools import partial
 
-import eanb
+from systems import FIGURE_5
 
-CENTRE = eanb.NDesign(
-    arrival_rates=(7, 10), service_rates=(0.33, 0.5), servers=(20, 27), threshold=0.33
-)
+import eanb
+from benchmarks.measure import seconds
+
 CASES = {
     "80% within 12 s": {"within": 0.2},
     "80% within 20 s": {"within": 20 / 60},
     "80% within 20 s, b-agents 1.6 times as dear": {"within": 20 / 60, "costs": (1, 1.6)},
 }
-
-
-def seconds(call, repeat):
-    """Return the least processor time that `call` takes."""
-    return min(timeit.repeat(call, timer=time.process_time, number=1, repeat=repeat))
 
 
 def report(name, model, repeat, **target):
@@ -32,8 +25,8 @@ def report(name, model, repeat, **target):
 def main():
     print("Target: under 100 times one solve.")
     for name, target in CASES.items():
-        report(name, CENTRE, 5, **target)
-    impatient = replace(CENTRE, patience=(2, 3))
+        report(name, FIGURE_5, 5, **target)
+    impatient = replace(FIGURE_5, patience=(2, 3))
     report("80% within 20 s, patience of 2 and 3 minutes", impatient, 1, within=20 / 60)
 
 
