@@ -6,20 +6,16 @@ from collections.abc import Sequence
 
 from eanb import checks
 from eanb.chain import truncation
-from eanb.chain.grid import Grid
+from eanb.chain.grid import ENDLESS, Grid
 from eanb.chain.readout import Steady
 from eanb.chain.rules import Axis, Declaration
-from eanb.chain.space import Space, TooLargeError
+from eanb.chain.space import Space, TooLargeError, Window
 from eanb.results import Result
 
 Depth = int | Sequence[int] | None
 
 EDGE_LIMIT = 0.001  # the limit on π_D that the paper suggests
 MOST_CHOSEN = 600_000
-
-
-def space_at(declared: Declaration, gamma: float, depth: Depth) -> Space:
-    return steady_at(declared, gamma, depth).space
 
 
 def steady_at(declared: Declaration, gamma: float, depth: Depth) -> Steady:
@@ -31,25 +27,30 @@ def steady_at(declared: Declaration, gamma: float, depth: Depth) -> Steady:
     grid = Grid.uniform(declared.clocks, gamma)
     if depth is None:
         return _deep_enough(declared, grid, gamma, natural)
+    window = dict(given_window(declared, grid, depth))
+    deepest = max((window[axis][1] for axis in declared.unbounded), default=0)
+    for axis in declared.clocks:
+        if axis.kind == "timer" and window[axis][1] > deepest:  # it may never get that far
+            window[axis] = 0, _deep_enough(declared, grid, gamma, natural).space.depth(axis)
+    return Steady(Space(declared, grid, window))
 
+
+def given_window(declared: Declaration, grid: Grid, depth: Depth) -> Window:
+    """Check the depths that a user gave, and lay out the axes with them."""
     axes = declared.unbounded
     if checks.is_sequence(depth):
         depths = checks.each("depth", depth, checks.whole, len(axes))
     else:
         depths = (checks.whole("depth", depth),) * len(axes)
-    last = {axis: grid.limit(axis) for axis in declared.axes}
-    for axis, given in zip(axes, depths, strict=True):
+    last = dict.fromkeys(declared.axes, ENDLESS) | dict(zip(axes, depths, strict=True))
+    for axis in axes:
         phase = max((grid.phase(axis, age) for age in axis.thresholds), default=0)
-        if given <= phase and given < last[axis]:
+        if last[axis] <= phase and last[axis] < grid.limit(axis):
             raise ValueError(
-                f"depth must be above the phase of {axis.name}'s threshold, {phase:,} at "
-                f"gamma={gamma:g}, not {given}; depth=None chooses one"
+                f"depth must be above the phase of {axis.name}'s threshold, {phase:,} at this "
+                f"gamma, not {last[axis]}; depth=None chooses one"
             )
-        last[axis] = min(last[axis], given)
-    for axis in declared.clocks:
-        if axis.kind == "timer" and last[axis] > max(depths, default=0):
-            last[axis] = _deep_enough(declared, grid, gamma, natural).space.depth(axis)
-    return Steady(Space(declared, grid, {a: (-a.servers, int(last[a])) for a in declared.axes}))
+    return {axis: (-axis.servers, int(min(end, grid.limit(axis)))) for axis, end in last.items()}
 
 
 def _deep_enough(declared: Declaration, grid: Grid, gamma: float, natural: float) -> Steady:

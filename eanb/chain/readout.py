@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -36,17 +37,20 @@ class Flows(NamedTuple):
 
 
 class Steady:
-    """A chain in its steady state, on one grid."""
+    """A chain in its steady state, on one grid. It finds π unless that is given."""
 
-    def __init__(self, space: Space) -> None:
+    def __init__(self, space: Space, pi: Floats | None = None) -> None:
         self.space = space
         self.transitions = transitions(space)
-        self.network = Network(space, self.transitions)
-        self.pi = self.network.stationary()
+        self.pi = self.network.stationary() if pi is None else pi
         self.flows = {
             axis: self._aged(axis) if axis.kind == "queue" else self._counted(axis)
             for axis in space.declared.classes
         }
+
+    @cached_property
+    def network(self) -> Network:
+        return Network(self.space, self.transitions)
 
     def _aged(self, queue: Axis) -> Flows:
         space, phase = self.space, np.maximum(self.space.column(queue), 0)

@@ -14,9 +14,9 @@ import numpy as np
 from eanb.chain.grid import Grid
 from eanb.chain.rules import Declaration
 from eanb.chain.space import Space, Window
-from eanb.chain.stationary import Choices
 from eanb.chain.transitions import Transitions, transitions
 from eanb.checks import Floats
+from eanb.decisions.choices import Choices
 from eanb.decisions.costs import Cost, phase_ends
 from eanb.decisions.outcome import Outcome
 

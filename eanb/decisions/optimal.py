@@ -9,7 +9,7 @@ from functools import partial
 from numpy.typing import ArrayLike
 
 from eanb import checks
-from eanb.chain.approximation import Depth
+from eanb.chain.approximation import Depth, given_window
 from eanb.chain.grid import Grid
 from eanb.chain.rules import Axis
 from eanb.chain.space import TooLargeError, Window
@@ -100,7 +100,7 @@ def optimize(
             for axis, phases in zip(declared.axes, reach, strict=True)
         }
     else:
-        window = _given(declared.axes, grid, depth)
+        window = given_window(declared, grid, depth)
     level = {
         axis: each.name
         for axis, each in zip(declared.axes, costs, strict=True)
@@ -149,20 +149,6 @@ def _check(model: NDesign | DueDate) -> None:
             "leave would be free, and the best policy would be to let them"
         )
     model._require_stable()
-
-
-def _given(axes: Sequence[Axis], grid: Grid, depth: Depth) -> Window:
-    if checks.is_sequence(depth):
-        depths = checks.each("depth", depth, checks.whole, 2)
-    else:
-        depths = (checks.whole("depth", depth),) * 2
-    for age in axes[0].thresholds:
-        if depths[0] <= (phase := grid.phase(axes[0], age)):
-            raise ValueError(
-                f"depth must be above the phase of a's threshold, {phase:,}, not {depths[0]}; "
-                "depth=None chooses one"
-            )
-    return {axis: (-axis.servers, last) for axis, last in zip(axes, depths, strict=True)}
 
 
 def _deepen(

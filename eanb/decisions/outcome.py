@@ -10,7 +10,6 @@ from eanb.chain.approximation import EDGE_LIMIT
 from eanb.chain.readout import Steady
 from eanb.chain.rules import Axis
 from eanb.chain.space import Space
-from eanb.chain.transitions import transitions
 from eanb.checks import Floats
 from eanb.decisions.costs import Cost, phase_ends
 
@@ -21,8 +20,7 @@ class Outcome(Steady):
     """A policy's steady state, for a π that policy iteration has found already."""
 
     def __init__(self, space: Space, pi: Floats, costs: Sequence[Cost]) -> None:
-        self.space, self.transitions, self.pi = space, transitions(space), pi
-        self.flows = {axis: self._aged(axis) for axis in space.axes}
+        super().__init__(space, pi)
         self.cost, self._bills = 0.0, {}
         for (axis, flows), cost in zip(self.flows.items(), costs, strict=True):
             within, on_tick = cost.by_phase(phase_ends(space, axis))

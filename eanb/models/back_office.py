@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eanb import checks, simulation
+from eanb import checks
 from eanb.chain import Chain
-from eanb.models import routing
 from eanb.models.base import Model
+from eanb.simulation import Start, System, Wake
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,8 +82,35 @@ class BackOffice(Model):
         chain.measure("overflow", late + on_time, per=i)
         return chain
 
-    def _system(self) -> simulation.System:
-        return routing.back_office(self)
+    def _system(self) -> System:
+        """Let a back-office agent with no escalated call take one that has waited the threshold."""
+        threshold = self.threshold
+        own_front, own_back, overflow, wake = (
+            Start(0, 0),
+            Start(1, 1),
+            Start(0, 1),
+            Wake(0, threshold),
+        )
+
+        def route(ages: list[float], free: list[int], freed: int | None) -> Start | Wake | None:
+            front, back = ages
+            if free[0] and front >= 0:
+                return own_front
+            if not free[1]:
+                return None
+            if back >= 0:
+                return own_back
+            return overflow if front >= threshold else wake
+
+        return System(
+            names=("front", "back"),
+            arrival_rates=(self.arrival_rate, 0.0),
+            servers=self.servers,
+            service_rates=self.service_rates,
+            route=route,
+            at_once=(0, 1),
+            escalation=self.escalation,
+        )
 
     def _loads(self) -> dict[str, tuple[float, float]]:
         front, back = (n * mu for n, mu in zip(self.servers, self.service_rates, strict=True))

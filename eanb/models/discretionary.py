@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from eanb import checks, simulation
+from eanb import checks
 from eanb.chain import Chain
-from eanb.models import routing
 from eanb.models.base import Model
 from eanb.results import Result
+from eanb.simulation import Start, System
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -86,8 +86,17 @@ class Discretionary(Model):
         chain.measure("wasted_work", preempt * clock.age * mu, per=low)
         return chain
 
-    def _system(self) -> simulation.System:
-        return routing.discretionary(self)
+    def _system(self) -> System:
+        """Serve high priority first, and let it preempt a service younger than the cutoff."""
+        high, low = Start(queue=0, group=0), Start(queue=1, group=0)
+        return System(
+            names=("high", "low"),
+            arrival_rates=self.arrival_rates,
+            servers=(self.servers,),
+            service_rates=(self.service_rate,),
+            route=lambda ages, free, freed: high if ages[0] >= 0 else low,
+            cutoff=self.cutoff,
+        )
 
     def _loads(self) -> dict[str, tuple[float, float]]:
         return {"the servers": (sum(self.arrival_rates), self.servers * self.service_rate)}

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from operator import sub
 from typing import Any
 
 import numpy as np
 
-from eanb import checks, exact, patience, simulation
+from eanb import checks, exact, patience
 from eanb.chain import Chain
 from eanb.chain.rules import Decision
-from eanb.models import routing
 from eanb.models.base import Model
 from eanb.results import Result, class_names
+from eanb.simulation import Start, System
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -100,8 +101,24 @@ class DueDate(Model):
                 chain.restrict((i >= 0) | (queue == 0) | Decision("may hold", False))
         return chain
 
-    def _system(self) -> simulation.System:
-        return routing.due_date(self)
+    def _system(self) -> System:
+        """Serve whoever is furthest past their target, or nearest to it."""
+        targets = [target - min(self.targets) for target in self.targets]
+        starts = [Start(queue=c, group=0) for c in range(len(targets))]
+
+        def route(ages: list[float], free: list[int], freed: int | None) -> Start:
+            lateness = list(map(sub, ages, targets))
+            return starts[lateness.index(max(lateness))]
+
+        return System(
+            names=class_names(len(targets)),
+            arrival_rates=self.arrival_rates,
+            servers=(self.servers,),
+            service_rates=(self.service_rate,),
+            route=route,
+            at_once=(0,) * len(targets),
+            patience=self.patience,
+        )
 
     def _loads(self) -> dict[str, tuple[float, float]]:
         laws = self.patience or (None,) * len(self.targets)

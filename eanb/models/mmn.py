@@ -5,12 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from eanb import checks, exact, patience, simulation
+from eanb import checks, exact, patience
 from eanb.chain import Chain
-from eanb.models import routing
 from eanb.models.base import Model
 from eanb.patience import Patience
 from eanb.results import Result
+from eanb.simulation import Start, System
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,8 +59,18 @@ class MMn(Model):
         chain.serve(i, i > 0, n * mu, label="(2)")
         return chain
 
-    def _system(self) -> simulation.System:
-        return routing.mmn(self)
+    def _system(self) -> System:
+        """Serve in order of arrival."""
+        start = Start(queue=0, group=0)
+        return System(
+            names=("all",),
+            arrival_rates=(self.arrival_rate,),
+            servers=(self.servers,),
+            service_rates=(self.service_rate,),
+            route=lambda ages, free, freed: start,
+            at_once=(0,),
+            patience=(self.patience,),
+        )
 
     def _loads(self) -> dict[str, tuple[float, float]]:
         if self.patience is not None:

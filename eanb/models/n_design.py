@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from eanb import checks, exact, patience, simulation
+from eanb import checks, exact, patience
 from eanb.chain import Chain
 from eanb.chain.rules import Decision
-from eanb.models import routing
 from eanb.models.base import Model
 from eanb.patience import Patience
 from eanb.results import Result
+from eanb.simulation import Start, System, Wake
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -91,8 +91,30 @@ class NDesign(Model):
         chain.measure("overflow", late + on_time, per=i)
         return chain
 
-    def _system(self) -> simulation.System:
-        return routing.n_design(self)
+    def _system(self) -> System:
+        """Let an a-call that has waited the threshold go to a b-server, ahead of the b-calls."""
+        threshold = self.threshold
+        own_a, own_b, overflow, wake = Start(0, 0), Start(1, 1), Start(0, 1), Wake(0, threshold)
+
+        def route(ages: list[float], free: list[int], freed: int | None) -> Start | Wake | None:
+            a, b = ages
+            if free[0] and a >= 0:
+                return own_a
+            if not free[1]:
+                return None
+            if a >= threshold:
+                return overflow
+            return own_b if b >= 0 else wake
+
+        return System(
+            names=("a", "b"),
+            arrival_rates=self.arrival_rates,
+            servers=self.servers,
+            service_rates=self.service_rates,
+            route=route,
+            at_once=(0, 1),
+            patience=self.patience,
+        )
 
     def _loads(self) -> dict[str, tuple[float, float]]:
         (rate_a, rate_b), k = self.arrival_rates, self.threshold
