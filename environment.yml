@@ -10,7 +10,7 @@ dependencies:
   - ipywidgets>=8.1
   - jupyterlab>=4.0
   - matplotlib>=3.8
-  - sympy>=1.12
+  - sympy>=1.13
   - pip
   - pip:
       - -e .[notebooks,dev]

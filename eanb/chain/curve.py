@@ -49,7 +49,8 @@ class Curve:
         self._pieces = []
         for left, right in pairwise(breaks):
             x, y = ages[left : right + 1], self.values[left : right + 1]
-            self._pieces.append(make_interp_spline(x, y, min(DEGREE, x.size - 1)))
+            knots = np.repeat(x[[0, -1]], x.size) if x.size <= DEGREE else None  # one polynomial
+            self._pieces.append(make_interp_spline(x, y, min(DEGREE, x.size - 1), knots))
 
     def tail(self, t: Floats) -> Floats:
         """Give the probability of a wait longer than `t` that is not an atom."""

@@ -91,7 +91,7 @@ class Network:
             return np.asarray(flow - jumps.T @ follow(flow) + guess * flow.sum())
 
         operator = LinearOperator(edges.shape, imbalance, dtype=float)
-        flow, failed = gcrotmk(operator, guess, guess, rtol=1e-11, m=15, k=10, maxiter=200)
+        flow, failed = gcrotmk(operator, guess, guess, rtol=1e-11, atol=0, m=15, k=10, maxiter=200)
         if failed:
             raise ValueError("the chain's balance equations did not converge: use a smaller depth")
         return follow(flow)
