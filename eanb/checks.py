@@ -58,6 +58,14 @@ def number(
     return x
 
 
+def rate(name: str, value: Any, *, positive: bool = False) -> float:
+    """Return a rate whose square neither overflows nor, if it must be positive, underflows."""
+    x = number(name, value, positive=positive, most=1e100)
+    if positive and x < 1e-100:
+        raise ValueError(f"{name} must be at least 1e-100, not {value}")
+    return x
+
+
 def whole(name: str, value: Any, *, least: int = 1, most: float = math.inf) -> int:
     """Return `value` as an int from `least` to `most`; 14.0 counts as whole."""
     x = number(name, value, positive=least > 0, most=most)

@@ -42,6 +42,8 @@ def check(name: str, value: Any) -> Any:
     """Return a valid `patience` field: None, a float, a `Fixed` or a frozen distribution."""
     if value is None or isinstance(value, Fixed):
         return value
+    if type(value).__name__ in ("rv_histogram", "rv_sample"):  # measured, so nothing to freeze
+        value = value()
     if not hasattr(value, "dist"):
         try:
             mean = checks.number(name, value, positive=True, infinite=True)

@@ -25,7 +25,7 @@ def distance(result, exact):
 
 
 def random_patience(rng, scale):
-    """Draw one of seven shapes of patience, rough ones among them."""
+    """Draw one of eight shapes of patience, rough ones among them."""
     return [
         scale,
         eanb.Fixed(scale),
@@ -33,8 +33,9 @@ def random_patience(rng, scale):
         stats.gamma(2.5, scale=scale / 2),
         stats.lognorm(1, scale=scale),
         stats.weibull_min(0.7, scale=scale),
-        stats.rv_discrete(values=([0, scale / 2, 2 * scale], [0.2, 0.5, 0.3]))(),
-    ][rng.integers(7)]
+        stats.rv_discrete(values=([0, scale / 2, 2 * scale], [0.2, 0.5, 0.3])),
+        stats.weibull_min(10, scale=scale),
+    ][rng.integers(8)]
 
 
 def solvable(seed, count, top_load):

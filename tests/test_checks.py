@@ -152,6 +152,12 @@ def test_a_bad_patience_law_is_explained(patience, words):
         replace(LINE, patience=patience)
 
 
+@pytest.mark.parametrize("rate", [1e-300, 1e300])
+def test_a_rate_too_extreme_to_compute_with_is_refused(rate):
+    with pytest.raises(ValueError, match="service_rate must be at (least|most) 1e[-+]100"):
+        replace(LINE, service_rate=rate)
+
+
 def test_a_class_of_whom_nobody_can_be_served_is_refused():
     with pytest.raises(ValueError, match="no a-call is ever served"):
         replace(FIGURE_5, servers=(0, 27), patience=(eanb.Fixed(0.3), None))

@@ -47,8 +47,9 @@ def given_window(declared: Declaration, grid: Grid, depth: Depth) -> Window:
         phase = max((grid.phase(axis, age) for age in axis.thresholds), default=0)
         if last[axis] <= phase and last[axis] < grid.limit(axis):
             raise ValueError(
-                f"depth must be above the phase of {axis.name}'s threshold, {phase:,} at this "
-                f"gamma, not {last[axis]}; depth=None chooses one"
+                f"depth must be above the phase of {axis.name}'s threshold, "
+                f"{'over ' * (phase >= ENDLESS)}{phase:,} at this gamma, not {last[axis]}; "
+                "depth=None chooses one"
             )
     return {axis: (-axis.servers, int(min(end, grid.limit(axis)))) for axis, end in last.items()}
 

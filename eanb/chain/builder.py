@@ -77,7 +77,7 @@ class Chain:
             name,
             "queue",
             servers,
-            arrival_rate=checks.number("arrival_rate", arrival_rate),
+            arrival_rate=checks.rate("arrival_rate", arrival_rate),
             patience=law,
             limit=law.end if law else math.inf,
             target=checks.number("target", target),
@@ -356,8 +356,11 @@ class Chain:
         if not declared.classes:
             raise ValueError("the chain has no waits to give: declare a queue or a counted_wait")
         for queue in declared.queues:
-            if not any(rule.kind == "arrive" and rule.queue is queue for rule in declared.rules):
+            kinds = {rule.kind for rule in declared.rules if rule.queue is queue}
+            if "arrive" not in kinds:
                 raise ValueError(f"nobody ever arrives at {queue.name}: add a rule with arrive()")
+            if kinds == {"arrive"} and not queue.patience:
+                raise ValueError(f"nobody ever leaves {queue.name}: add a rule with serve()")
         return declared
 
 

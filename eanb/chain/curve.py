@@ -11,6 +11,7 @@ from itertools import pairwise
 
 import numpy as np
 from scipy.interpolate import make_interp_spline
+from scipy.ndimage import maximum_filter1d
 
 from eanb.chain.readout import Steady
 from eanb.chain.rules import Axis
@@ -63,7 +64,7 @@ class Curve:
         """Sample everything about the wait, at points that are the same for all levels."""
         if self.counted:
             return _resized(self.values, finest.values.size)
-        t = _subdivided(finest.nodes, 7)
+        t = _subdivided(finest.nodes, 37)  # off every level's own points, and close to the ends
         tail = self.tail(t) + sum(p * (t < age) for age, p in self.atoms.items())
         return np.concatenate([tail, [*self.atoms.values(), self.abandoned]])
 
@@ -99,6 +100,7 @@ def limit_wait(curves: Sequence[Curve], weights: Floats, slack: float) -> Wait:
         middle = limit((times[1:] + times[:-1]) / 2)
         ends = limit(times)
         sag = np.abs((ends[1:] + ends[:-1]) / 2 - middle)
+        sag = maximum_filter1d(sag, 3)  # it is zero by accident where the curve changes its bend
         times = _subdivided(times, np.ceil(np.sqrt(2 * sag / slack) + 1e-9))
     atoms = {age: max(float(weights @ [c.atoms[age] for c in curves]), 0.0) for age in finest.atoms}
     excess = max(sum(atoms.values()), 1.0)

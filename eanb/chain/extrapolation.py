@@ -41,20 +41,33 @@ class Level:
         self.curves = [Curve(steady, axis, level) for axis in declared.classes]
         self.measures = steady.measures()
         self.tails = truncation.tails(steady)
+        for axis, curve in zip(declared.classes, self.curves, strict=True):
+            if axis.kind == "queue" and (tail := self.tails.get((axis, HIGH))):
+                # A curve ends one base phase before the edge, and the rest is only a guess.
+                unread = float(curve.tail(curve.nodes[-1:])[0])
+                self.tails[axis, HIGH] = Tail(max(tail.mass, unread / 2), tail.decay)
 
 
 def extrapolate(declared: Declaration, tol: float) -> Result:
     """Give the limit of the chain's waits, with its error; warn if that is above `tol`."""
+    for axis in declared.clocks:
+        if axis.counts_phases:
+            raise ValueError(
+                f"a rule compares {axis.name} with a fixed number of phases, which stands for no "
+                "time at all as γ grows: write i.phase(age). A phase is not a number of customers"
+            )
     levels, coarseness, cut = _refine(declared, max(tol, FINEST))
     slack = min(max(tol, FINEST) / 100, 1e-7)
     error = min(max(coarseness + cut + slack, FINEST), 1.0)
     if error > tol:
-        cause = (
-            "the queues reach further than the chain can follow (is the system stable?)"
-            if cut > max(coarseness, FINEST)
-            else "the chain cannot be made finer"
+        cause = "the chain cannot be made finer"
+        if cut > max(coarseness, FINEST):
+            cause = "the queues reach further than the chain can follow"
+            cause += " (is the system stable?)" * (cut > 1)
+        advice = "; a simulation would do better" * (error > 0.01)
+        checks.warn(
+            f"tol={tol:g} is out of reach, as {cause}: the error is about {error:.0e}{advice}"
         )
-        checks.warn(f"tol={tol:g} is out of reach, as {cause}: the error is about {error:.0e}")
 
     weights = _weights(levels)
     classes = zip(*(each.curves for each in levels), strict=True)
@@ -96,7 +109,7 @@ def _refine(declared: Declaration, tol: float) -> tuple[list[Level], float, floa
         if len(levels) == 1:
             continue
         beyond = _beyond(levels)
-        cut = 2 * sum(tail.mass for tail in beyond.values())
+        cut = 2 * math.fsum(tail.mass for tail in beyond.values())
         if len(levels) > 2 and cut > tol / 3:
             wider = truncation.widened(window, base, beyond, allowed / 2, fits(max(level, trusted)))
             if wider != window:
@@ -144,10 +157,6 @@ def _beyond(levels: Sequence[Level]) -> dict[Edge, Tail]:
     for (axis, side), tail in last.tails.items():
         ratio = max(tail.mass, 1e-300) / max(before.tails[axis, side].mass, 1e-300)
         mass = tail.mass * min(ratio, 2) ** (before.level / (last.level - before.level))
-        decay = tail.decay
-        if side == HIGH and axis.kind != "counter":
-            # A curve ends one base phase before the edge, and the rest is only a good guess.
-            decay *= last.level
-            mass *= max(math.exp(min(decay, 10)) / 2, 1)
-        found[axis, side] = Tail(min(mass, 1.0), decay)
+        steps = last.level if side == HIGH and axis.kind != "counter" else 1
+        found[axis, side] = Tail(min(mass, 1.0), tail.decay * steps)
     return found

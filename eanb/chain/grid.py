@@ -15,7 +15,7 @@ from eanb.checks import Floats
 
 ENDLESS = 10**9  # more phases than any chain can hold
 FEWEST = 2  # phases between two marks, so that a curve can be drawn through them
-MOST_KINKS = 2000  # of a patience law, beyond which they are too dense to follow
+MOST_KINKS = 2000  # of a patience law, that the grid follows
 
 
 @dataclass(frozen=True)
@@ -118,9 +118,10 @@ def _marks(
     marks = {0.0}
     for axis in clocks:
         kinks = axis.patience.kinks if axis.patience else ()
-        ages = {0.0, axis.limit, *axis.thresholds, *(kinks if len(kinks) <= MOST_KINKS else ())}
+        ages = {0.0, axis.limit, *axis.thresholds, *kinks[:MOST_KINKS]}
         if axis.patience and axis.patience.onset is not None:
-            # A Weibull or lognormal law sets in too sharply for even phases: grade them there.
+            # A Weibull or lognormal law may start, or end, too sharply for even phases.
             ages |= {min(axis.patience.onset + step, axis.limit) for step in grading}
+            ages |= {max(axis.limit - step, 0.0) for step in grading[2:]}
         marks |= {age - (axis.target - earliest) for age in ages if age < math.inf}
     return tuple(sorted(marks)), earliest

@@ -94,7 +94,7 @@ class Steady:
     def served(self, axis: Axis) -> Flows:
         """Give a class's flows, which must include some service."""
         if self.flows[axis].served <= 0:
-            raise ValueError(f"no customer of {axis.name} is ever served, so there is no wait")
+            raise ValueError(f"no customer of {axis.name} is served within the chain's depth")
         return self.flows[axis]
 
     def measures(self) -> dict[str, float]:

@@ -46,6 +46,20 @@ class Expr(NDArrayOperatorsMixin):
         )
 
 
+def _compared_numbers(ufunc: Any, inputs: Any) -> list[Any]:
+    comparisons = np.less, np.less_equal, np.greater, np.greater_equal, np.equal, np.not_equal
+    return [x for x in inputs if ufunc in comparisons and not isinstance(x, Expr)]
+
+
+class _Age(Expr):
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
+        for k in _compared_numbers(ufunc, inputs):
+            raise TypeError(
+                f"write i > i.phase({k}) and not i.age > {k}, so that a phase can end at that age"
+            )
+        return super().__array_ufunc__(ufunc, method, *inputs, **options)
+
+
 class Axis(Expr):
     """One coordinate of the state. In a formula it stands for the paper's i or j.
 
@@ -72,6 +86,12 @@ class Axis(Expr):
         self.servers, self.limit = servers, limit
         self.arrival_rate, self.patience, self.target = arrival_rate, patience, target
         self.thresholds: set[float] = set()
+        self.counts_phases = False
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
+        if self.kind != "counter" and any(x > 1 for x in _compared_numbers(ufunc, inputs)):
+            self.counts_phases = True
+        return super().__array_ufunc__(ufunc, method, *inputs, **options)
 
     def _require_clock(self) -> None:
         if self.kind == "counter":
@@ -90,9 +110,9 @@ class Axis(Expr):
 
     @property
     def age(self) -> Expr:
-        """The age i/γ that the phase stands for, and 0 while nobody waits."""
+        """The age i/γ that the phase stands for, and 0 while nobody waits; for smooth rules."""
         self._require_clock()
-        return Expr(lambda space: space.ages(self)[np.maximum(space.column(self), 0)])
+        return _Age(lambda space: space.ages(self)[np.maximum(space.column(self), 0)])
 
     @property
     def lateness(self) -> Expr:

@@ -18,7 +18,7 @@ Window = Mapping[Axis, tuple[int, int]]
 
 MAX_STATES = 1_500_000
 MAX_BOX = 40_000_000  # combinations of axis values, before `Chain.restrict` thins them
-RARE = 1e-13
+RARE = 1e-30
 
 
 class TooLargeError(ValueError):
@@ -105,7 +105,8 @@ class Space:
 
     def arrival_rate(self, queue: Axis) -> float:
         """Give λ; a class without arrivals gets a few, too rare to disturb the others."""
-        return max(queue.arrival_rate, RARE / max(self.grid.widths))
+        everyone = sum(each.arrival_rate for each in self.declared.queues) or math.inf
+        return max(queue.arrival_rate, RARE * min(everyone, 1 / max(self.grid.widths)), 1e-200)
 
     def survival(self, queue: Axis) -> Floats:
         """Give P(patience > age) at the end of each phase 0 … D."""

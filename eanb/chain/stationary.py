@@ -17,7 +17,7 @@ from scipy.sparse.linalg import LinearOperator, gcrotmk
 
 from eanb.chain.elimination import dissect, factor, pace_of
 from eanb.chain.space import Ints, Space
-from eanb.chain.transitions import Transitions
+from eanb.chain.transitions import FAULTS, Transitions
 from eanb.checks import Floats
 
 
@@ -145,13 +145,9 @@ def _empty(space: Space) -> int:
 
 def _blame(space: Space, transitions: Sequence[Transitions], reached: Ints) -> ValueError:
     for each in transitions:
-        wrong = each.source[(each.target < 0) & np.isin(each.source, reached)]
-        if wrong.size:
-            return ValueError(
-                f"the rule {each.label} cannot apply where {space.describe(wrong[0])}: a rate must "
-                "be finite and not negative, and a move must be whole, end in a state that exists, "
-                "and leave it to arrive() and serve() to change a queue in which someone waits"
-            )
+        for at in np.flatnonzero((each.target < 0) & np.isin(each.source, reached)):
+            state, fault = space.describe(each.source[at]), FAULTS[each.target[at]]
+            return ValueError(f"the rule {each.label} cannot apply where {state}: {fault}")
     return ValueError("a restriction rules out a state that a queue's next in line can be in")
 
 

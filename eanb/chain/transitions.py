@@ -12,6 +12,16 @@ from eanb.chain.rules import Axis, Rule
 from eanb.chain.space import Ints, Space
 from eanb.checks import Floats
 
+# A transition that a rule must not make has one of these as its target.
+RESTRICTED, RATE, FRACTION, RANGE, QUEUE = range(-1, -6, -1)
+FAULTS = {
+    RESTRICTED: "it leads to a state that a restriction rules out",
+    RATE: "its rate is negative or not finite",
+    FRACTION: "its move is not a whole number",
+    RANGE: "it takes an axis below −servers, or a counter above its limit",
+    QUEUE: "only arrive() and serve() may add to a line or shorten it, or waits go uncounted",
+}
+
 
 @dataclass(frozen=True, eq=False)
 class Transitions:
@@ -20,7 +30,7 @@ class Transitions:
     Attributes
     ----------
     source, target : array of int
-        State numbers. A target of −1 marks a move that the rule must not make.
+        State numbers.
     rate : array of float
     label : str
     kind : str
@@ -66,15 +76,13 @@ def _follow(space: Space, rule: Rule, free: Mapping[Axis, Any]) -> Iterator[Tran
     source = np.flatnonzero(where & (rate != 0))
     move = {axis: space.everywhere(step)[source] for axis, step in rule.move.items()}
     target, rate = _moved(space, source, move), rate[source]
-    wrong = ~np.isfinite(rate) | (rate < 0)
     for axis, step in move.items():
         if axis.kind == "queue":
-            # Only arrivals join a queue and only departures shorten it, or waits go uncounted.
             start = space.column(axis)[source]
             highest = 1 if rule.kind == "arrive" and axis is queue else 0
-            wrong |= (step != 0) & ((start > 0) | (start + step > highest))
-    target[wrong] = -1
-    found = Transitions(source, target, np.where(wrong, 1.0, rate), rule.label, rule.kind)
+            target[(step != 0) & ((start > 0) | (start + step > highest))] = QUEUE
+    target[~np.isfinite(rate) | (rate < 0)] = RATE
+    found = Transitions(source, target, np.where(target < 0, 1.0, rate), rule.label, rule.kind)
     if queue is None:
         yield found
     elif rule.kind != "arrive":
@@ -137,16 +145,15 @@ def _real(space: Space, queue: Axis) -> Floats:
 def _moved(space: Space, source: Ints, move: Mapping[Axis, Any]) -> Ints:
     """Find where a move leads. An axis at the window's edge is held there; the others go on."""
     cell = space.cells[source]
-    wrong = np.zeros(source.size, bool)
+    fault = np.zeros(source.size, np.intp)
     for axis, step in move.items():
         if step.dtype.kind == "f":
             whole = np.isfinite(step) & (step == np.round(step))
             step = np.where(whole, step, 0).astype(int)
-            wrong |= ~whole
+            fault[~whole] = FRACTION
         start = space.column(axis)[source]
         end = start + step
-        wrong |= end < -axis.servers
-        if axis.kind == "counter":
-            wrong |= end > axis.limit
+        highest = axis.limit if axis.kind == "counter" else np.inf
+        fault[(end < -axis.servers) | (end > highest)] = RANGE
         cell = cell + (np.clip(end, *space.window[axis]) - start) * space.strides[axis]
-    return np.where(wrong, -1, space.number[cell]).astype(np.intp)
+    return np.where(fault, fault, space.number[cell])

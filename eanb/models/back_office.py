@@ -52,8 +52,8 @@ class BackOffice(Model):
     escalation: float
 
     def __post_init__(self) -> None:
-        self._check("arrival_rate", checks.number)
-        self._check("service_rates", checks.each, checks.number, 2, positive=True)
+        self._check("arrival_rate", checks.rate)
+        self._check("service_rates", checks.each, checks.rate, 2, positive=True)
         self._check("servers", checks.each, checks.whole, 2, most=checks.MAX_SERVERS)
         self._check("threshold", checks.number, infinite=True)
         self._check("escalation", checks.number, most=1)

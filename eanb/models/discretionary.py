@@ -49,8 +49,8 @@ class Discretionary(Model):
     cutoff: float
 
     def __post_init__(self) -> None:
-        self._check("arrival_rates", checks.each, checks.number, 2)
-        self._check("service_rate", checks.number, positive=True)
+        self._check("arrival_rates", checks.each, checks.rate, 2)
+        self._check("service_rate", checks.rate, positive=True)
         self._check("servers", checks.whole, most=checks.MAX_SERVERS)
         self._check("cutoff", checks.number, infinite=True)
 

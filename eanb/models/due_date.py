@@ -52,8 +52,8 @@ class DueDate(Model):
     patience: Any = None
 
     def __post_init__(self) -> None:
-        self._check("arrival_rates", checks.each, checks.number)
-        self._check("service_rate", checks.number, positive=True)
+        self._check("arrival_rates", checks.each, checks.rate)
+        self._check("service_rate", checks.rate, positive=True)
         self._check("servers", checks.whole, most=checks.MAX_SERVERS)
         self._check("targets", checks.each, checks.number, len(self.arrival_rates))
         self._check("patience", patience.check_each, len(self.arrival_rates))

@@ -44,8 +44,8 @@ class MMn(Model):
     patience: Any = None
 
     def __post_init__(self) -> None:
-        self._check("arrival_rate", checks.number)
-        self._check("service_rate", checks.number, positive=True)
+        self._check("arrival_rate", checks.rate)
+        self._check("service_rate", checks.rate, positive=True)
         self._check("servers", checks.whole, most=checks.MAX_SERVERS)
         self._check("patience", patience.check)
 

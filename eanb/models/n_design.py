@@ -54,8 +54,8 @@ class NDesign(Model):
     patience: Any = None
 
     def __post_init__(self) -> None:
-        self._check("arrival_rates", checks.each, checks.number, 2)
-        self._check("service_rates", checks.each, checks.number, 2, positive=True)
+        self._check("arrival_rates", checks.each, checks.rate, 2)
+        self._check("service_rates", checks.each, checks.rate, 2, positive=True)
         self._check("servers", checks.each, checks.whole, 2, least=0, most=checks.MAX_SERVERS)
         checks.whole("servers[1]", self.servers[1])
         self._check("threshold", checks.number, infinite=True)

@@ -59,14 +59,17 @@ def test_a_timer_runs_for_its_duration():
         (lambda c, i: c.serve(i, i, 3), TypeError, "where must be a condition"),
         (lambda c, i: c.serve(i, 1, 3), TypeError, "where must be a condition"),
         (lambda c, i: c.serve(i, True, -3), ValueError, "rate must be zero or more"),
-        (lambda c, i: c.serve(i, True, 3 - i, label="(2)"), ValueError, r"\(2\).*calls = 4"),
+        (lambda c, i: c.serve(i, True, 3 - i, label="(2)"), ValueError, r"\(2\).*= 4: its rate"),
         (lambda c, i: c.serve(i, True, 3 / (i - 1)), ValueError, "number 3.*calls = 1"),
         (lambda c, i: c.step(i > 0, 3, {i: -1}), ValueError, r"arrive\(\) and serve\(\)"),
-        (lambda c, i: c.step(i <= 0, 1, {i: -1}), ValueError, "calls = -3"),
+        (lambda c, i: c.step(i <= 0, 1, {i: -1}), ValueError, "calls = -3: it takes an axis below"),
         (lambda c, i: c.step(i < 0, 1, {i: 0.5}), ValueError, r"move\[calls\] must be a whole"),
         (lambda c, i: c.step(i < 0, 1, {"calls": 1}), TypeError, "key of move"),
         (lambda c, i: c.serve(one_queue()[1], True, 3), ValueError, "belong to this chain"),
         (lambda c, i: c.serve(i, one_queue()[1] > 0, 3), ValueError, "another chain"),
+        (lambda c, i: c.step(i < 0, 1, {i: -i / 2}), ValueError, "= -3: its move is not a whole"),
+        (lambda c, i: c.serve(i, i.age > 1, 3), TypeError, r"write i > i.phase\(1\)"),
+        (lambda c, i: c.arrive(c.queue("more", 1)), ValueError, "nobody ever leaves more"),
         (lambda c, i: c.queue("calls", 1), ValueError, "already has an axis"),
         (lambda c, i: c.queue("more", 1), ValueError, "nobody ever arrives at more"),
         (lambda c, i: c.counter("n").phase(1), TypeError, "no ages"),
@@ -80,6 +83,14 @@ def test_a_mistake_is_named(mistake, error, words):
         mistake(chain, i)
         chain.serve(i, True, 3)
         chain.approximate(5, 100)
+
+
+def test_a_fixed_number_of_phases_has_no_limit_to_extrapolate_to():
+    chain, i = one_queue()
+    chain.serve(i, i >= 1, np.where(i > 5, 4, 3))
+    assert chain.approximate(5).wait.mean() > 0
+    with pytest.raises(ValueError, match=r"fixed number of phases.*i\.phase"):
+        chain.extrapolate()
 
 
 def test_an_empty_chain_is_refused():

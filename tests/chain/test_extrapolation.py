@@ -47,6 +47,17 @@ def n_design(rates, servers, threshold, speeds=(1, 1)):
         replace(FIGURE_6, arrival_rates=(0, 0)),
         replace(FIGURE_6, arrival_rates=(0, 5)),
         eanb.MMn(arrival_rate=1980, service_rate=1, servers=2000),
+        *(
+            eanb.MMn(arrival_rate=1.6, service_rate=1, servers=2, patience=patience)
+            for patience in (
+                stats.weibull_min(20, scale=0.02),
+                stats.norm(0.02, 0.002),
+                stats.triang(0.3, scale=0.04),
+                stats.beta(2, 0.5),
+                1e-15,
+            )
+        ),
+        eanb.MMn(arrival_rate=0.02, service_rate=0.01, servers=3, patience=stats.geom(1 / 120)),
         eanb.MMn(arrival_rate=30, service_rate=1, servers=3, patience=5),
         eanb.MMn(arrival_rate=3, service_rate=1.25, servers=2, patience=stats.poisson(3)),
         eanb.MMn(
@@ -68,9 +79,10 @@ def test_a_system_near_its_limit_whose_plain_coarse_chain_is_unstable():
     assert distance(result, model.solve()) <= result.error <= 1e-3
 
 
-def test_three_classes_whose_targets_share_no_grid():
+@pytest.mark.parametrize("rates", [(0.3, 0.2, 0.4), (0, 0.5, 0.4)])
+def test_three_classes_whose_targets_share_no_grid(rates):
     model = eanb.DueDate(
-        arrival_rates=(0.3, 0.2, 0.4), service_rate=1, servers=3, targets=(1, 0, math.pi / 7)
+        arrival_rates=rates, service_rate=1, servers=3, targets=(1, 0, math.pi / 7)
     )
     result = model.extrapolate(1e-3)
     assert distance(result, model.solve()) <= result.error <= 1e-3
