@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -40,19 +41,19 @@ def dissect(space: Space, nodes: Ints) -> Ints:
     return nodes[np.argsort(2 * key[state] + crosses, kind="stable")]
 
 
-def factor(out: Floats, rates: sparse.csr_array, local: bool) -> Callable[..., Floats]:
-    """Factor the transpose of −G, and return its solver; a second argument "T" solves with −G."""
-    matrix = (sparse.diags_array(out + SHIFT * pace_of(out), format="csr") - rates).T
+def factor(out: Floats, rates: sparse.sparray, local: bool) -> Callable[..., Floats]:
+    """Factor −G, and return a solver of −xG = b; with ``trans="N"`` it solves −Gx = b."""
+    matrix = sparse.diags_array(out + SHIFT * pace_of(out), format="csc") - rates.tocsc()
     # The diagonal dominates, so elimination needs no pivoting.
     factors = splu(
         matrix,
         permc_spec="NATURAL" if local else "COLAMD",
         diag_pivot_thresh=0,
         relax=1,
-        panel_size=1 if out.size < 100_000 else 4,
+        panel_size=2 if out.size < 100_000 else 4,
         options={"SymmetricMode": local, "Equil": False},
     )
-    return factors.solve  # type: ignore[no-any-return]
+    return partial(factors.solve, trans="T")
 
 
 def pace_of(out: Floats) -> Floats:

@@ -97,8 +97,8 @@ def _refine(declared: Declaration, tol: float) -> tuple[list[Level], float, floa
         return truncation.fitting(declared, grid, base.refined(level), MOST_STATES)
 
     allowed, trusted, pilot = tol / 20, LEVELS[FEWEST - 1], base.refined(LEVELS[0])
-    # The first level's tails fall about half as fast as the limit's.
-    _, window = truncation.search(declared, pilot, allowed**0.5, fits(trusted, pilot))
+    # The first level overstates the tails, so less is asked of it.
+    _, window = truncation.search(declared, pilot, allowed ** (2 / 3), fits(trusted, pilot))
     window = truncation.scaled(window, pilot, base)
     levels: list[Level] = []
     while len(levels) < len(LEVELS):
@@ -115,11 +115,11 @@ def _refine(declared: Declaration, tol: float) -> tuple[list[Level], float, floa
             if wider != window:
                 window, levels = wider, []
                 continue
-        coarseness = _coarseness(levels)
-        done = coarseness + cut < 0.98 * tol or coarseness < cut / 5
-        if (done and len(levels) >= FEWEST) or (cut > 1 and len(levels) > 2):
+            if cut > 1:
+                break
+        if len(levels) >= FEWEST and _coarseness(levels) < max(0.98 * tol - cut, cut / 5):
             break
-    return levels[-ORDER:], coarseness, cut
+    return levels[-ORDER:], _coarseness(levels), cut
 
 
 def _weights(levels: Sequence[Level]) -> Floats:

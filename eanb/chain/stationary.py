@@ -51,7 +51,7 @@ class Network:
         self._start = place[reached[0]]
         keep = (place[source] >= 0) & (source != target)
         entries = rate[keep], (place[source[keep]], place[target[keep]])
-        self.rates = sparse.csr_array(entries, shape=(self.nodes.size,) * 2)
+        self.rates = sparse.csc_array(entries, shape=(self.nodes.size,) * 2)
 
     def stationary(self) -> Floats:
         """Return π, with an entry for each state of the space."""
@@ -100,7 +100,7 @@ class Network:
         """Return G between the reachable states, in their order, with every jump written out."""
         order = np.argsort(self.nodes)
         count = int(np.count_nonzero(self.nodes < self.space.size))
-        rates = self.rates[order][:, order]
+        rates = self.rates.tocsr()[order][:, order]
         walks = sparse.diags_array(1 / rates[count:].sum(axis=1)) @ rates[count:]
         landing, onward = walks[:, :count], walks[:, count:]
         while onward.nnz:

@@ -67,7 +67,7 @@ class Choices:
         time = np.maximum(solve(np.eye(1, rows.size, self._states[0])[0])[self._states], 0)
         pi, excess = time / time.sum(), np.zeros(rows.size)
         excess[self._states] = cost - pi @ cost
-        return pi, solve(excess, "T")
+        return pi, solve(excess, trans="N")
 
     def drift(self, values: Floats) -> tuple[Floats, Floats]:
         """Give Gh for each version and state, and the size of the terms that cancel in it."""
