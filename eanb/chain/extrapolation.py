@@ -26,7 +26,6 @@ from eanb.results import Result
 BASE = 1 / 3  # the base grid's γ, as a multiple of the chain's fastest rate
 LEVELS = (2, 3, 4, 5, 6, 7, 8, 10, 12, 16, 20, 24, 32, 48, 64, 96, 128, 192, 256)
 FEWEST = 5  # levels before the error estimate is trusted
-ORDER = 6  # the most levels in one extrapolation; more would amplify rounding
 MOST_STATES = 500_000  # at one level
 FINEST = 1e-10
 
@@ -85,7 +84,7 @@ def extrapolate(declared: Declaration, tol: float) -> Result:
     )
 
 
-def _refine(declared: Declaration, tol: float) -> tuple[list[Level], float, float]:
+def _refine(declared: Declaration, tol: float) -> tuple[Sequence[Level], float, float]:
     """Add levels until the error is within `tol` or the next is too large.
 
     Returns the levels to use, the error that their coarseness leaves, and that of the truncation.
@@ -93,13 +92,17 @@ def _refine(declared: Declaration, tol: float) -> tuple[list[Level], float, floa
     fastest, slowest = truncation.natural_rates(declared)
     base = Grid.fitted(declared.clocks, BASE * fastest, BASE * slowest)
 
-    def fits(level: int, grid: Grid = base) -> truncation.Fits:
-        return truncation.fitting(declared, grid, base.refined(level), MOST_STATES)
+    def fits(level: int) -> truncation.Fits:
+        return truncation.fitting(declared, base, base.refined(level), MOST_STATES)
+
+    def on_base(window: Window) -> Window:
+        return truncation.scaled(window, pilot, base)
 
     allowed, trusted, pilot = tol / 20, LEVELS[FEWEST - 1], base.refined(LEVELS[0])
-    # The first level overstates the tails, so less is asked of it.
-    _, window = truncation.search(declared, pilot, allowed ** (2 / 3), fits(trusted, pilot))
-    window = truncation.scaled(window, pilot, base)
+    # The first level overstates the tails, so less is asked of it; least where depth is dearest.
+    loose = allowed ** (2 / 3 if len(declared.queues) < 3 else 1 / 2)
+    _, window = truncation.search(declared, pilot, loose, lambda w: fits(trusted)(on_base(w)))
+    window = on_base(window)
     levels: list[Level] = []
     while len(levels) < len(LEVELS):
         level = LEVELS[len(levels)]
@@ -119,19 +122,25 @@ def _refine(declared: Declaration, tol: float) -> tuple[list[Level], float, floa
                 break
         if len(levels) >= FEWEST and _coarseness(levels) < max(0.98 * tol - cut, cut / 5):
             break
-    return levels[-ORDER:], _coarseness(levels), cut
+    return _finest(levels), _coarseness(levels), cut
+
+
+def _finest(levels: Sequence[Level]) -> Sequence[Level]:
+    """Choose the levels to combine: more would amplify the coarse ones' errors of interpolation."""
+    return levels[-6:] if len(levels) < 10 else levels[-7:]
 
 
 def _weights(levels: Sequence[Level]) -> Floats:
     """Weigh levels so that their sum is the polynomial through them, taken at γ = ∞."""
-    # The chain's answers have poles at negative γ, so 1/(L + ½) straightens them more than 1/L.
-    x = [1 / (each.level + 0.5) for each in levels]
+    # The chain's answers have poles at negative γ, so 1/(L + c) straightens them more than 1/L.
+    c = min(max(levels[0].level / 4, 0.5), 1.5)
+    x = [1 / (each.level + c) for each in levels]
     return np.array([math.prod(b / (b - a) for b in x if b != a) for a in x])
 
 
 def _change(levels: Sequence[Level]) -> float:
     """Measure how far the last level moved the answer, anywhere."""
-    used = levels[-ORDER:]
+    used = _finest(levels)
     weights = _weights(used) - np.append(_weights(used[:-1]), 0)
     changes = [abs(weights @ [each.measures[name] for each in used]) for name in used[0].measures]
     for curves in zip(*(each.curves for each in used), strict=True):
