@@ -30,7 +30,7 @@ def a_phases(rate, mu, servers, k, nodes):
         q[busy, busy + 1], q[busy, busy] = rate, -rate - busy * mu
         q[busy, max(busy - 1, 0)] += busy * mu
     if k:
-        x = np.append(legendre.legroots([0] * (nodes - 1) + [1, 1]), 1)
+        x = np.append(legendre.legroots([0] * (nodes - 1) + [1, 1]).real, 1)
         basis = legendre.legvander(x, nodes)
         slopes = basis[:, :-1] @ legendre.legder(np.eye(nodes + 1)) @ np.linalg.inv(basis) * 2 / k
         # The mean g of h over the next in line's age solves g′ = λ(h − g), with g(0) = h(empty).
