@@ -28,7 +28,7 @@ FIFTY_AGENTS = {
 
 
 def main():
-    yardstick, _ = written_out("Figure 5")
+    yardstick, _ = written_out("Figure 5", 3)
     print(f"spsolve takes {yardstick:.1f} s")
 
     def report(name, call, target, repeat=5, more=""):

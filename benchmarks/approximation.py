@@ -9,8 +9,10 @@ TEN_TIMES = {"Figure 5": 3.9, "Figure 6": 3.2}  # on γ and the depths, for ten 
 
 def main():
     for figure, (model, gamma, depth) in PAPER.items():
-        slow, difference = written_out(figure)
-        fast = seconds(partial(quietly, model.approximate, gamma, depth), 15)
+        call = partial(quietly, model.approximate, gamma, depth)
+        # In turns, so that a machine whose speed drifts treats both alike.
+        rounds = [(*written_out(figure, 1), seconds(call, 30)) for _ in range(3)]
+        slow, difference, fast = map(min, zip(*rounds, strict=True))
         print(
             f"{figure}: {fast * 1e3:.0f} ms against {slow:.1f} s, {slow / fast:.0f} times faster "
             f"(target: 80); π differs by {difference:.0e} (target: 1e-10)"

@@ -1,6 +1,5 @@
 """The stopwatch, the memory gauge and the yardstick that the benchmarks share."""
 
-import functools
 import multiprocessing
 import re
 import time
@@ -41,8 +40,7 @@ def gigabytes(call, *args):
         return pool.apply(_peak, (call, args))
 
 
-@functools.cache
-def written_out(figure):
+def written_out(figure, repeat):
     """Time `spsolve` alone on a figure's written-out generator, with π fixed in one state.
 
     Returns the time, and the largest difference from the engine's π.
@@ -52,6 +50,6 @@ def written_out(figure):
     balance, fixed = solution.generator().T.tocsc(), int(solution.pi.argmax())
     unit = np.eye(1, solution.pi.size, fixed)[0]
     system = sparse.csc_matrix(balance - sparse.diags(unit))
-    start = time.process_time()
-    pi = spsolve(system, unit)
-    return time.process_time() - start, np.abs(pi / pi.sum() - solution.pi).max()
+    found = []
+    took = seconds(lambda: found.append(spsolve(system, unit)), repeat)
+    return took, np.abs(found[0] / found[0].sum() - solution.pi).max()
