@@ -11,6 +11,7 @@ from benchmarks.measure import gigabytes, seconds, written_out
 
 LARGE = replace(FIGURE_5, arrival_rates=(170, 220), servers=(500, 480))
 DESK = eanb.DueDate(arrival_rates=(28, 20), service_rate=1, servers=50, targets=(0.1, 0.5))
+WARD = eanb.Discretionary(arrival_rates=(20, 25), service_rate=1, servers=50, cutoff=0.2)
 FIFTY_AGENTS = {
     "M/M/n, lognormal patience": eanb.MMn(
         arrival_rate=50, service_rate=1, servers=50, patience=stats.lognorm(1)
@@ -21,9 +22,7 @@ FIFTY_AGENTS = {
     "back office": eanb.BackOffice(
         arrival_rate=34, service_rates=(1, 0.5), servers=(36, 14), threshold=0.3, escalation=0.15
     ),
-    "discretionary priority": eanb.Discretionary(
-        arrival_rates=(20, 25), service_rate=1, servers=50, cutoff=0.2
-    ),
+    "discretionary priority": WARD,
 }
 
 
@@ -45,6 +44,7 @@ def main():
     for name, model in FIFTY_AGENTS.items():
         memory = f", {gigabytes(model.solve):.2f} GB (target: 2), error {model.solve().error:.0e}"
         report(f"About 50 agents, {name}", model.solve, 1, 2, memory)
+    report("About 50 agents, discretionary priority by its chain", WARD.extrapolate, 1, 2)
 
 
 if __name__ == "__main__":

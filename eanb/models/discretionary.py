@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from eanb import checks
+from eanb import checks, exact
 from eanb.chain import Chain
 from eanb.models.base import Model
 from eanb.results import Result
@@ -23,6 +23,7 @@ class Discretionary(Model):
     time. ``waits`` are times to first service. Results have ``time_in_system``, ``preemptions``
     and ``measures["wasted_work"]``: the service thrown away per low-priority customer, in mean
     service times. The high-priority queue is counted, so its depth is a number of customers.
+    `solve` is exact.
 
     Parameters
     ----------
@@ -100,6 +101,11 @@ class Discretionary(Model):
 
     def _loads(self) -> dict[str, tuple[float, float]]:
         return {"the servers": (sum(self.arrival_rates), self.servers * self.service_rate)}
+
+    def _exact(self) -> Result:
+        return self._finish(
+            exact.discretionary(self.arrival_rates, self.service_rate, self.servers, self.cutoff)
+        )
 
     def _finish(self, result: Result) -> Result:
         # Services end at rate μ, interrupted or not, so by Little's law each customer spends 1/μ

@@ -1,8 +1,8 @@
-"""Every system without an exact answer, over a seeded spread, against the simulator."""
+"""Section 5's systems, over a seeded spread, against the simulator."""
 
 import numpy as np
 import pytest
-from systems import random_patience
+from systems import distance, random_patience
 
 import eanb
 
@@ -68,3 +68,4 @@ def test_solve_agrees_with_the_simulator(make, seed):
     assert solved.measures == pytest.approx(simulated.measures, rel=0.03, abs=0.002)
     if make is discretionary:
         assert solved.time_in_system == pytest.approx(simulated.time_in_system, rel=0.06)
+        assert distance(model.extrapolate(1e-3), solved) <= 1e-3

@@ -37,22 +37,22 @@ def test_a_back_office_without_escalations_is_an_n_design_without_b_calls():
     assert result.overflow == pytest.approx(exact.overflow, abs=1e-4)
 
 
+@pytest.mark.parametrize("verb", ["solve", "extrapolate"])
 @pytest.mark.parametrize("n", [1, 4])
-def test_no_cutoff_gives_cobhams_means(n):
+def test_no_cutoff_gives_cobhams_means(n, verb):
     high, low = 0.3 * n, 0.4 * n
-    result = eanb.Discretionary(
-        arrival_rates=(high, low), service_rate=1, servers=n, cutoff=0
-    ).solve(1e-5)
+    model = eanb.Discretionary(arrival_rates=(high, low), service_rate=1, servers=n, cutoff=0)
+    result = getattr(model, verb)(1e-5)
     first = erlang_c(high + low, n) / n
     means = [first / 0.7, first / (0.7 * 0.3)]
     assert [wait.mean() for wait in result.waits] == pytest.approx(means, rel=2e-4)
     assert result.preemptions == 0
 
 
-def test_an_infinite_cutoff_with_one_server_is_preemptive_priority():
-    result = eanb.Discretionary(
-        arrival_rates=(0.3, 0.4), service_rate=1, servers=1, cutoff=math.inf
-    ).solve()
+@pytest.mark.parametrize("verb", ["solve", "extrapolate"])
+def test_an_infinite_cutoff_with_one_server_is_preemptive_priority(verb):
+    model = eanb.Discretionary(arrival_rates=(0.3, 0.4), service_rate=1, servers=1, cutoff=math.inf)
+    result = getattr(model, verb)()
     np.testing.assert_allclose(result.waits[0].sf(T), 0.3 * np.exp(-0.7 * T), atol=1e-4)
     assert result.time_in_system == pytest.approx([1 / 0.7, 1 / (0.7 * 0.3)], rel=1e-3)
     assert result.preemptions == pytest.approx(0.3, abs=1e-4)
