@@ -23,9 +23,11 @@ from eanb.chain.truncation import HIGH, Edge, Tail
 from eanb.checks import Floats
 from eanb.results import Result
 
-BASE = 1 / 3  # the base grid's γ, as a multiple of the chain's fastest rate
+BASES = (1 / 3, 1 / 6)  # the base grid's γ, as a multiple of the chain's fastest rate
+CRAMPED = 0.05  # a tail beyond the window that costs more accuracy than a coarser base does
 LEVELS = (2, 3, 4, 5, 6, 7, 8, 10, 12, 16, 20, 24, 32, 48, 64, 96, 128, 192, 256)
 FEWEST = 5  # levels before the error estimate is trusted
+TRUSTED = LEVELS[FEWEST - 1]
 MOST_STATES = 500_000  # at one level
 FINEST = 1e-10
 
@@ -84,29 +86,40 @@ def extrapolate(declared: Declaration, tol: float) -> Result:
     )
 
 
+def _fits(declared: Declaration, base: Grid, level: int) -> truncation.Fits:
+    """Make the test of whether a window on the base grid can be solved at a level."""
+    return truncation.fitting(declared, base, base.refined(level), MOST_STATES)
+
+
+def _start(declared: Declaration, allowed: float) -> tuple[Grid, Window]:
+    """Choose the base grid and a first window on it, trading fineness for depth if need be."""
+    fastest, slowest = truncation.natural_rates(declared)
+    # The first level overstates the tails, so less is asked of it; least where depth is dearest.
+    loose = allowed ** (2 / 3 if len(declared.queues) < 3 else 1 / 2)
+
+    def fits(window: Window) -> bool:
+        return _fits(declared, base, TRUSTED)(truncation.scaled(window, pilot, base))
+
+    for share in BASES:
+        base = Grid.fitted(declared.clocks, share * fastest, share * slowest)
+        pilot = base.refined(LEVELS[0])
+        steady, window = truncation.search(declared, pilot, loose, fits)
+        if all(tail.mass <= max(loose, CRAMPED) for tail in truncation.tails(steady).values()):
+            break
+    return base, truncation.scaled(window, pilot, base)
+
+
 def _refine(declared: Declaration, tol: float) -> tuple[Sequence[Level], float, float]:
     """Add levels until the error is within `tol` or the next is too large.
 
     Returns the levels to use, the error that their coarseness leaves, and that of the truncation.
     """
-    fastest, slowest = truncation.natural_rates(declared)
-    base = Grid.fitted(declared.clocks, BASE * fastest, BASE * slowest)
-
-    def fits(level: int) -> truncation.Fits:
-        return truncation.fitting(declared, base, base.refined(level), MOST_STATES)
-
-    def on_base(window: Window) -> Window:
-        return truncation.scaled(window, pilot, base)
-
-    allowed, trusted, pilot = tol / 20, LEVELS[FEWEST - 1], base.refined(LEVELS[0])
-    # The first level overstates the tails, so less is asked of it; least where depth is dearest.
-    loose = allowed ** (2 / 3 if len(declared.queues) < 3 else 1 / 2)
-    _, window = truncation.search(declared, pilot, loose, lambda w: fits(trusted)(on_base(w)))
-    window = on_base(window)
+    allowed = tol / 20
+    base, window = _start(declared, allowed)
     levels: list[Level] = []
     while len(levels) < len(LEVELS):
         level = LEVELS[len(levels)]
-        if len(levels) > 1 and not fits(level)(window):
+        if len(levels) > 1 and not _fits(declared, base, level)(window):
             break
         levels.append(Level(declared, base, window, level))
         if len(levels) == 1:
@@ -114,7 +127,8 @@ def _refine(declared: Declaration, tol: float) -> tuple[Sequence[Level], float, 
         beyond = _beyond(levels)
         cut = 2 * math.fsum(tail.mass for tail in beyond.values())
         if len(levels) > 2 and cut > tol / 3:
-            wider = truncation.widened(window, base, beyond, allowed / 2, fits(max(level, trusted)))
+            fits = _fits(declared, base, max(level, TRUSTED))
+            wider = truncation.widened(window, base, beyond, allowed / 2, fits)
             if wider != window:
                 window, levels = wider, []
                 continue

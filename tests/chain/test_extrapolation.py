@@ -111,6 +111,22 @@ def test_a_tolerance_out_of_reach_warns_with_an_honest_error(monkeypatch, most):
     assert 1e-6 < distance(result, FIGURE_6.solve()) <= result.error
 
 
+def test_queues_too_deep_for_the_usual_grid_get_a_coarser_one(monkeypatch):
+    monkeypatch.setattr(extrapolation, "MOST_STATES", 30_000)
+    model = replace(
+        FIGURE_6, arrival_rates=(25, 25), servers=40, targets=(0, 0), patience=[eanb.Fixed(2)] * 2
+    )
+    pooled = eanb.MMn(arrival_rate=50, service_rate=1, servers=40, patience=eanb.Fixed(2)).solve()
+    with pytest.warns(eanb.AccuracyWarning, match="cannot be made finer"):
+        result = model.extrapolate()
+    t = np.linspace(0, 2, 201)
+    for wait in result.waits:
+        assert np.abs(wait.cdf(t) - pooled.wait.cdf(t)).max() <= result.error
+    monkeypatch.setattr(extrapolation, "BASES", extrapolation.BASES[:1])
+    with pytest.warns(eanb.AccuracyWarning, match="reach further"):
+        assert model.extrapolate().error > 10 * result.error
+
+
 def test_a_tolerance_below_rounding_warns():
     with pytest.warns(eanb.AccuracyWarning, match="out of reach"):
         result = eanb.MMn(arrival_rate=1, service_rate=1, servers=2).extrapolate(1e-15)
