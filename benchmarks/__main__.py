@@ -3,7 +3,16 @@
 import importlib
 import sys
 
-NAMES = ["approximation", "answers", "accuracy", "simulator", "policies", "staffing", "widgets"]
+NAMES = [
+    "approximation",
+    "answers",
+    "accuracy",
+    "reach",
+    "simulator",
+    "policies",
+    "staffing",
+    "widgets",
+]
 
 if __name__ == "__main__":
     chosen, sys.argv[1:] = sys.argv[1:] or NAMES, []

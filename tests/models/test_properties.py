@@ -2,6 +2,8 @@
 
 import pickle
 from dataclasses import FrozenInstanceError, replace
+from unittest.mock import patch
+from warnings import catch_warnings, simplefilter
 
 import numpy as np
 import pytest
@@ -10,6 +12,7 @@ from hypothesis import strategies as st
 from systems import FIGURE_5, FIGURE_6
 
 import eanb
+from eanb.chain import extrapolation
 
 servers = st.integers(1, 12) | st.integers(1, 2000)
 loads = st.sampled_from([0, 0.99]) | st.floats(0, 0.99)
@@ -55,9 +58,19 @@ def n_designs(draw):
 
 
 @st.composite
-def chain_only(draw):
-    """Models with no exact answer, at loads that extrapolation manages quickly."""
-    n, load = draw(st.integers(1, 30)), draw(st.sampled_from([0, 0.6]) | st.floats(0, 0.6))
+def priorities(draw):
+    pooled, share = draw(mmn(patient=True)), draw(st.sampled_from([0, 1]) | st.floats(0, 1))
+    return eanb.Discretionary(
+        arrival_rates=(pooled.arrival_rate * share, pooled.arrival_rate * (1 - share)),
+        service_rate=pooled.service_rate,
+        servers=pooled.servers,
+        cutoff=draw(times) / pooled.service_rate,
+    )
+
+
+@st.composite
+def section_5(draw, servers, loads):
+    n, load = draw(servers), draw(loads)
     share, k = draw(st.sampled_from([0, 1]) | st.floats(0, 1)), draw(times)
     pair = (load * n * share, load * n * (1 - share))
     patience = (draw(st.floats(0.5, 5)), eanb.Fixed(draw(st.floats(0.1, 5))))
@@ -86,8 +99,8 @@ def assert_sound(result):
         assert 0 <= wait.abandoned <= 1
 
 
-@settings(max_examples=150)
-@given(mmn() | due_dates() | n_designs())
+@settings(max_examples=200)
+@given(mmn() | due_dates() | n_designs() | priorities())
 def test_exact_answers_are_distributions(model):
     result = model.solve()
     assert result.method == "exact"
@@ -96,10 +109,21 @@ def test_exact_answers_are_distributions(model):
 
 
 @settings(max_examples=40)
-@given(chain_only())
+@given(section_5(st.integers(1, 30), st.sampled_from([0, 0.6]) | st.floats(0, 0.6)))
 @example(eanb.Discretionary(arrival_rates=(500, 500), service_rate=1, servers=2000, cutoff=0.01))
 def test_extrapolated_answers_are_distributions(model):
-    assert_sound(model.solve(1e-3))
+    assert_sound(model.extrapolate(1e-3))
+
+
+@settings(max_examples=40)
+@given(section_5(servers, loads))
+def test_at_any_size_and_load_extrapolation_warns_exactly_when_it_falls_short(model):
+    # Few states keep this quick, and bring on the trouble that the real limit meets later.
+    with patch.object(extrapolation, "MOST_STATES", 40_000), catch_warnings(record=True) as caught:
+        simplefilter("always")
+        result = model.extrapolate(1e-3)
+    assert [each.category for each in caught] == [eanb.AccuracyWarning] * (result.error > 1e-3)
+    assert_sound(result)
 
 
 def in_unit(model, factor):
