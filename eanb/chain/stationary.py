@@ -16,6 +16,7 @@ from scipy.sparse.csgraph import breadth_first_order
 from scipy.sparse.linalg import LinearOperator, gcrotmk
 
 from eanb.chain.elimination import dissect, factor, pace_of
+from eanb.chain.rules import Axis
 from eanb.chain.space import Ints, Space
 from eanb.chain.transitions import FAULTS, Transitions
 from eanb.checks import Floats
@@ -118,6 +119,13 @@ def walk_at(space: Space, number: int, state: Ints) -> Ints:
     return state + waiting * ((number + 1) * space.size)
 
 
+def walk_steps(space: Space, queue: Axis) -> tuple[Ints, Ints, Ints]:
+    """Give the states with someone in a queue, its walk's node at each, and the state below."""
+    state = np.flatnonzero(space.column(queue) > 0)
+    below = space.number[space.cells[state] - space.strides[queue]].astype(np.intp)
+    return state, walk_at(space, queue.number, state), below
+
+
 def links(space: Space, transitions: Sequence[Transitions]) -> Iterator[tuple[Ints, Ints, Floats]]:
     """Give each transition's source, target and rate; a departure leads into the walk."""
     for each in transitions:
@@ -128,11 +136,9 @@ def links(space: Space, transitions: Sequence[Transitions]) -> Iterator[tuple[In
 def _walks(space: Space) -> Iterator[tuple[Ints, Ints, Floats]]:
     """Spell out Theorem 2.1. Those behind the first in line are thinned by their patience."""
     for queue in space.declared.queues:
-        state = np.flatnonzero(space.column(queue) > 0)
-        node = state + (queue.number + 1) * space.size
+        state, node, below = walk_steps(space, queue)
         present = space.survival(queue)[space.column(queue)[state] - 1]
         yield node, state, space.arrival_rate(queue) * present
-        below = space.number[space.cells[state] - space.strides[queue]].astype(np.intp)
         yield node, walk_at(space, queue.number, below), space.tick_rate(queue)[state]
 
 

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from eanb.chain.elimination import dissect, factor
 from eanb.chain.space import Ints, Space
-from eanb.chain.stationary import links, walk_at
+from eanb.chain.stationary import links, walk_at, walk_steps
 from eanb.chain.transitions import Transitions
 from eanb.checks import Floats
 
@@ -84,9 +84,8 @@ def _tick_walks(space: Space) -> Iterator[tuple[Ints, Ints, Floats]]:
     """
     gamma = 1 / space.grid.widths[0]
     for queue in space.declared.queues:
-        state, rate = np.flatnonzero(space.column(queue) > 0), space.arrival_rate(queue)
-        node = state + (queue.number + 1) * space.size
-        below = space.number[space.cells[state] - space.strides[queue]].astype(np.intp)
+        state, node, below = walk_steps(space, queue)
+        rate = space.arrival_rate(queue)
         ticked = (space.column(queue)[state] > 1).astype(float)
         yield node, state, ticked * max(rate - gamma, 0.0)
         yield node, below, np.full(state.size, min(rate, gamma))
