@@ -6,6 +6,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import gammaln, softmax, xlogy
 
 from eanb.checks import Floats
@@ -74,21 +75,21 @@ def _exposure(high: float, low: float, n: int, cutoff: float, delayed: float, no
         arriving = share + high * stay * arriving
         stay = 1 / (theta + (load + others + 1) - high * others * stay)
     onward = 1 / (theta + high + n)
-    transforms = [
-        arriving * stay,
-        stay,
-        low * arriving * stay * onward,
-        low * stay * onward,
-        onward,
-    ]
-    a_full, b_full, a_queued, b_queued, c_queued = (transforms @ integrals.T).real
+
+    def exposure(transform: ArrayLike) -> Floats:
+        return np.asarray((integrals @ transform).real)
+
+    # In turn: for all starts on arrival, for each start in `full`, and for each in `queued`.
+    full, queued = exposure(arriving * stay), exposure(low * arriving * stay * onward)
+    full_each, queued_each = exposure(stay), exposure(low * stay * onward)
+    from_queued = exposure(onward)
 
     # The others start from the queue, anew after each preemption; `last` of them leave it empty.
     # While no low-priority customer waits, the number of high ones falls away as root**−h.
     spread = math.sqrt((n - high) ** 2 + low * (2 * n + 2 * high + low))
     root, idle = (n + load + spread) / (2 * n), max(n - load, 0.0)
     fresh = 2 * delayed * idle / (idle + spread)
-    last = (fresh + high / root * a_full[0]) / (1 - high / root * b_full[0])
-    full, queued = a_full + last * b_full, a_queued + last * b_queued
-    rest = (delayed + high * (full[0] + queued[0]) - last) / (1 - high * c_queued[0])
-    return np.asarray(full + queued + rest * c_queued)
+    last = (fresh + high / root * full[0]) / (1 - high / root * full_each[0])
+    exposed = full + queued + last * (full_each + queued_each)
+    rest = (delayed + high * exposed[0] - last) / (1 - high * from_queued[0])
+    return np.asarray(exposed + rest * from_queued)

@@ -31,7 +31,7 @@ class Model(ABC):
         return None
 
     def _finish(self, result: Result) -> Result:
-        """Add whatever follows from a chain's result by a formula."""
+        """Add whatever follows from a chain's result, or an exact one, by a formula."""
         return result
 
     def _check(self, name: str, check: Callable[..., Any], *args: Any, **limits: Any) -> None:
@@ -124,7 +124,7 @@ class Model(ABC):
             return self.extrapolate(tol)
         if result.error and result.error > tol:
             checks.warn(f"tol={tol:g} is out of reach: the error is about {result.error:.0e}")
-        return result
+        return self._finish(result)
 
     def simulate(
         self, customers: int = 100_000, seed: int | None = None, *, progress: bool | None = None

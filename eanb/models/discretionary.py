@@ -103,9 +103,7 @@ class Discretionary(Model):
         return {"the servers": (sum(self.arrival_rates), self.servers * self.service_rate)}
 
     def _exact(self) -> Result:
-        return self._finish(
-            exact.discretionary(self.arrival_rates, self.service_rate, self.servers, self.cutoff)
-        )
+        return exact.discretionary(self.arrival_rates, self.service_rate, self.servers, self.cutoff)
 
     def _finish(self, result: Result) -> Result:
         # Services end at rate μ, interrupted or not, so by Little's law each customer spends 1/μ
